@@ -1,0 +1,2 @@
+# Close the gap fully.
+gap: 0

@@ -1,0 +1,1 @@
+"""The mathematics of energy systems, one package for each formulation."""

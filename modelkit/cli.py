@@ -1,0 +1,139 @@
+"""The `modelkit` command. Heavy modules are imported by the subcommand that needs them."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from modelkit import catalog
+from modelkit.errors import InputError, SolveError, suggest
+
+HELP = """\
+Plan and operate energy systems under uncertainty.
+
+  modelkit case=NAME [KEY=VALUE ...]    run a bundled case
+  modelkit FILE.yaml [KEY=VALUE ...]    run your own case
+  modelkit list                         list the bundled cases
+  modelkit init CASE DIR                copy a case and its data, to edit
+  modelkit check CASE [KEY=VALUE ...]   check the inputs and describe the model, without solving
+
+Overrides use the case file's keys, in Hydra's syntax:
+
+  modelkit case=offgrid_hydrogen output=plan.nc solver.time_limit=60
+
+Every case has seed, output and solver.{name,time_limit,gap,threads}.
+Exit codes: 0 a result was written; 2 bad input; 3 infeasible, unbounded or out of time.
+"""
+
+
+def split_case(arguments: Sequence[str]) -> tuple[str, list[str]]:
+    """Separate the case, given as `case=NAME` or bare, from the overrides."""
+    cases, overrides = [], []
+    for argument in arguments:
+        if argument.startswith("case="):
+            cases.append(argument.removeprefix("case="))
+        elif argument.startswith("-"):
+            raise InputError(f"Unknown option {argument}. See modelkit --help.")
+        elif ("=" in argument or argument.startswith("~")) and not os.path.isfile(argument):
+            overrides.append(argument)
+        else:
+            cases.append(argument)
+    if len(cases) != 1:
+        given = f", not {' and '.join(cases)}" if cases else ""
+        raise InputError(f"Name one case, as case=NAME or FILE.yaml{given}. See modelkit --help.")
+    return cases[0], overrides
+
+
+def _run(arguments: Sequence[str]) -> None:
+    first = arguments[0]
+    if first.isalpha() and first not in catalog.bundled_cases() and not os.path.exists(first):
+        known = [*COMMANDS, *catalog.bundled_cases()]
+        raise InputError(f"'{first}' is neither a command nor a case. {suggest(first, known)}")
+    case, overrides = split_case(arguments)
+    catalog.find_case(case)
+    from modelkit.runner import prepare
+    from modelkit.terminal import print_result
+
+    job = prepare(case, overrides)
+    job.context.show_progress = True
+    output = job.output or Path(f"{job.file.stem}.nc")
+    print_result(job.run(output), output)
+
+
+def _list(arguments: Sequence[str]) -> None:
+    if arguments:
+        raise InputError("Usage: modelkit list")
+    cases = catalog.bundled_cases()
+    width = max(map(len, cases))
+    for name, path in cases.items():
+        print(f"{name:{width}}  {catalog.describe(path)}")
+
+
+def _init(arguments: Sequence[str]) -> None:
+    if len(arguments) != 2:
+        raise InputError("Usage: modelkit init CASE DIR")
+    copy = catalog.copy_case(arguments[0].removeprefix("case="), Path(arguments[1]))
+    print(f"Edit {copy}, then run: modelkit {copy}")
+
+
+def _check(arguments: Sequence[str]) -> None:
+    case, overrides = split_case(arguments)
+    from modelkit.runner import prepare
+    from modelkit.terminal import print_check
+
+    job = prepare(case, overrides)
+    inputs = job.load()
+    model = job.build(inputs) if hasattr(job.study, "build") else None
+    print_check(job.file, model, job.context.notes)
+
+
+COMMANDS: dict[str, Callable[[Sequence[str]], None]] = {
+    "list": _list,
+    "init": _init,
+    "check": _check,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        _exit_on_interrupt()
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        if not arguments or {"-h", "--help"} & set(arguments):
+            print(HELP, end="")
+        elif arguments == ["--version"]:
+            from importlib.metadata import version
+
+            print(version("energy-modelkit"))
+        elif arguments[0] in COMMANDS:
+            COMMANDS[arguments[0]](arguments[1:])
+        else:
+            _run(arguments)
+    except (InputError, SolveError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 3
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _exit_on_interrupt() -> None:
+    """Make Ctrl-C work inside a solver, where Python cannot raise `KeyboardInterrupt`."""
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.fileno())
+
+    def watch() -> None:
+        with receiver, sender:
+            while receiver.recv(1)[0] != signal.SIGINT:
+                pass
+            time.sleep(2)  # Python's own handler gets the first chance to tidy up.
+            print("Interrupted.", file=sys.stderr)
+            os._exit(130)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,97 @@
+"""Hydra composition: a case file, the files in its defaults list, and config groups."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException
+from hydra.plugins.config_source import ConfigResult
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from modelkit.catalog import BUNDLED
+from modelkit.data.yamlfile import load_yaml
+from modelkit.errors import InputError
+
+_CASE_FILE = "case_file.yaml"
+
+
+class CaseSource(FileConfigSource):
+    """Serves a case as `case_file`, and its neighbours by name, through our YAML reader."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "case"
+
+    def __init__(self, provider: str, path: str) -> None:
+        self.case = Path(path.removeprefix("case://"))
+        super().__init__(provider, str(self.case.parent))
+
+    def _file(self, config_path: str) -> Path:
+        name = self._normalize_file_name(config_path)
+        return self.case if name == _CASE_FILE else self.case.parent / name
+
+    def is_config(self, config_path: str) -> bool:
+        return self._file(config_path).is_file()
+
+    def is_group(self, config_path: str) -> bool:
+        return any((self.case.parent / config_path).glob("*.yaml"))
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        file = self._file(config_path)
+        content = load_yaml(file)
+        try:
+            config = OmegaConf.create(content)
+        except OmegaConfBaseException as error:
+            raise InputError(f"{file}: {_explain(error)}") from None
+        return ConfigResult(self.provider, str(file), config, header={"package": None})
+
+
+def config_loader(case: Path) -> ConfigLoaderImpl:
+    """A loader of its own, so that a caller's Hydra application is left alone."""
+    Plugins.instance()
+    SourcesRegistry.instance().register(CaseSource)
+    search = ConfigSearchPathImpl()
+    search.append("hydra", "pkg://hydra.conf")
+    search.append("main", f"file://{BUNDLED / 'conf'}")
+    search.append("case", f"case://{case}")
+    search.append("schema", "structured://")
+    return ConfigLoaderImpl(search)
+
+
+def compose(loader: ConfigLoaderImpl, choices: Sequence[str]) -> dict[str, Any]:
+    """The case's keys, with interpolations still unresolved. `choices` select from groups."""
+    try:
+        composed = loader.load_configuration("config", list(choices), RunMode.RUN, from_shell=False)
+    except InputError:
+        raise
+    except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
+        cause = str(error).split("Config search path")[0].replace(_CASE_FILE[:-5], "the case")
+        raise InputError(f"defaults: {' '.join(cause.split())}") from None
+    config = _plain(composed, resolve=False)
+    del config["hydra"]
+    return config
+
+
+def resolve(config: dict[str, Any]) -> dict[str, Any]:
+    """Replace `${...}` interpolations, and refuse `???`."""
+    try:
+        return _plain(OmegaConf.create(config), resolve=True)
+    except OmegaConfBaseException as error:
+        raise InputError(_explain(error)) from None
+
+
+def _plain(config: DictConfig, resolve: bool) -> dict[str, Any]:
+    content = OmegaConf.to_container(config, resolve=resolve, throw_on_missing=resolve)
+    assert isinstance(content, dict)
+    return {str(name): value for name, value in content.items()}
+
+
+def _explain(error: OmegaConfBaseException) -> str:
+    return f"{error.full_key}: {str(error).splitlines()[0]}."

@@ -1,0 +1,76 @@
+"""What a formulation needs from the run around it: files, notes, the log and progress."""
+
+import hashlib
+import importlib.util
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from modelkit.errors import InputError, suggest
+from modelkit.schema import Case
+
+if TYPE_CHECKING:
+    from linopy import Model
+
+
+@dataclass
+class Context:
+    case: Case
+    #: Where the case's relative paths start.
+    folder: Path = field(default_factory=Path.cwd)
+    #: Text typed in overrides. Such paths start in the working directory.
+    typed: frozenset[str] = frozenset()
+    log: Path | None = None
+    show_progress: bool = False
+    hashes: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    #: Files already parsed in this run.
+    cache: dict[Any, Any] = field(default_factory=dict)
+
+    def path(self, name: str, key: str) -> Path:
+        """Find the input file given under `key`, and record its hash for the result."""
+        path = self._locate(name)
+        if not path.is_file():
+            near = [file.name for file in path.parent.glob(f"*{path.suffix}") if file.is_file()]
+            hint = f" {suggest(path.name, near)}" if near else ""
+            raise InputError(f"{key}: there is no file {path}.{hint}")
+        if name not in self.hashes:
+            try:
+                with path.open("rb") as file:
+                    self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError as error:
+                raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
+        return path
+
+    def _locate(self, name: str) -> Path:
+        if name.startswith("pvlib:"):
+            pvlib = importlib.util.find_spec("pvlib")
+            assert pvlib and pvlib.origin
+            return Path(pvlib.origin).parent / "data" / name.removeprefix("pvlib:")
+        path = Path(name.replace("\\", "/")).expanduser()
+        beside = self.folder / path
+        if name in self.typed and (path.exists() or not beside.exists()):
+            return path.absolute()
+        return beside
+
+    def note(self, message: str) -> None:
+        """Tell the user of an assumption or a repair. It is printed, and kept in the result."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def extend(self, model: "Model") -> "Model":
+        """Add the case's own variables, constraints and costs to a finished model."""
+        return model
+
+    @contextmanager
+    def progress(self, task: str, total: int | None = None) -> Iterator[Callable[..., None]]:
+        """A progress bar. Call what it yields with the steps done, and optionally a status."""
+        if not self.show_progress:
+            yield lambda steps=1, status="": None
+            return
+        from modelkit.terminal import progress_bar
+
+        with progress_bar(task, total) as advance:
+            yield advance

@@ -1,0 +1,1 @@
+"""Readers, time axes, and weather turned into power."""

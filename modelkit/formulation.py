@@ -1,0 +1,68 @@
+"""Find the module that a case names.
+
+A formulation is a module with:
+
+- `Case`: its schema, a subclass of `modelkit.schema.Case`;
+- `load(case, context)`: the checked inputs;
+- `build(case, inputs)`: the linopy model, where there is one;
+- `solve(case, inputs, context)`: the result. Without it the model is solved as it stands.
+"""
+
+import importlib
+import importlib.util
+import pkgutil
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from modelkit.errors import InputError, suggest
+
+_BUILT_IN = {"algebra": "modelkit.algebra.study"}
+
+
+def bundled_formulations() -> dict[str, str]:
+    """Module names by formulation name."""
+    folders = importlib.import_module("formulations").__path__
+    names = [
+        package.name
+        for package in pkgutil.iter_modules(folders)
+        if any(Path(folder, package.name, "study.py").is_file() for folder in folders)
+    ]
+    return {name: f"formulations.{name}.study" for name in names} | _BUILT_IN
+
+
+def find_formulation(name: object, folder: Path) -> ModuleType:
+    """Import a bundled formulation, an installed module, or a `.py` file beside the case."""
+    bundled = bundled_formulations()
+    if not isinstance(name, str) or not name:
+        raise InputError(f"formulation: this key is required. {suggest('', bundled)}")
+    if name in bundled:
+        return importlib.import_module(bundled[name])
+    beside = folder / (name if name.endswith(".py") else f"{name}.py")
+    if beside.is_file():
+        module = _import_file(beside)
+    elif _is_importable(name):
+        module = importlib.import_module(name)
+    else:
+        raise InputError(f"formulation: there is no '{name}'. {suggest(name, bundled)}")
+    missing = [part for part in ("Case", "load") if not hasattr(module, part)]
+    if not hasattr(module, "build") and not hasattr(module, "solve"):
+        missing.append("build or solve")
+    if missing:
+        raise InputError(f"formulation: the module '{name}' lacks {', '.join(missing)}.")
+    return module
+
+
+def _is_importable(name: str) -> bool:
+    try:
+        return importlib.util.find_spec(name) is not None
+    except (ImportError, ValueError):
+        return False
+
+
+def _import_file(path: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"modelkit_user_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

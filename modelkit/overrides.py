@@ -1,0 +1,106 @@
+"""Command-line overrides, in Hydra's grammar.
+
+Unlike plain Hydra, a key that the schema knows needs no `+` when the file leaves it at its
+default. A new named entry, such as another generator, still does, which catches typing slips.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, get_origin
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
+
+from modelkit.errors import InputError, suggest
+from modelkit.schema import Schema, is_schema, types_at
+
+# Values that Hydra's grammar refuses or changes: paths with accents or brackets, and `007`.
+_PLAIN_TEXT = re.compile(r"[^'\"\[\]{},]+")
+_PADDED = re.compile(r"0\d+")
+
+
+def parse(lines: Sequence[str]) -> list[Override]:
+    parser = OverridesParser.create()
+    return [_parse_one(parser, line) for line in lines]
+
+
+def _parse_one(parser: OverridesParser, line: str) -> Override:
+    name, _, value = line.partition("=")
+    quoted = f"{name}='{value}'"
+    attempts = [quoted] if _PADDED.fullmatch(value) else [line]
+    if _PLAIN_TEXT.fullmatch(value):
+        attempts.append(quoted)
+    for attempt in attempts:
+        try:
+            return parser.parse_overrides([attempt])[0]
+        except (HydraException, RecursionError):
+            continue
+    raise InputError(
+        f"Cannot read the override {line[:200]!r}. Write key=value, and quote text that holds "
+        "commas or brackets: key='\"a, b\"'."
+    )
+
+
+def apply(config: dict[str, Any], override: Override, schema: type[Schema]) -> None:
+    """Change `config` in place."""
+    name = override.key_or_group
+    if override.is_sweep_override():
+        raise InputError(f"{override.input_line}: several values make a sweep; add -m.")
+    *parents, last = path = name.split(".")
+    node: Any = config
+    for depth, part in enumerate(path):
+        if isinstance(node, list):
+            if not part.isdigit() or int(part) >= len(node):
+                raise InputError(f"{name}: '{part}' is not a position in a list of {len(node)}.")
+        elif part not in node:
+            _admit(node, path[: depth + 1], override, schema)
+        slot: Any = int(part) if isinstance(node, list) else part
+        if depth == len(parents):
+            break
+        if not isinstance(node[slot] if isinstance(node, list) else node.get(slot), dict | list):
+            node[slot] = {}
+        node = node[slot]
+    if override.is_delete():
+        del node[slot]
+    elif isinstance(node, list):
+        node[slot] = override.value()
+    else:
+        _merge(node, [*parents, last], override.value(), schema)
+
+
+def _admit(node: dict[str, Any], path: list[str], override: Override, schema: type[Schema]) -> None:
+    """Refuse to delete what is not there, or to create a named entry without `+`."""
+    options = types_at(schema, path[:-1])
+    named = bool(node) and bool(options) and all(get_origin(option) is dict for option in options)
+    if override.is_delete() or (named and not (override.is_add() or override.is_force_add())):
+        hint = "" if override.is_delete() else f" To add it, write +{override.input_line}"
+        raise InputError(f"{'.'.join(path)} is not in the case. {suggest(path[-1], node)}{hint}")
+    _drop_alternatives(node, path, schema)
+
+
+def _drop_alternatives(node: dict[str, Any], path: list[str], schema: type[Schema]) -> None:
+    for option in filter(is_schema, types_at(schema, path[:-1])):
+        if path[-1] in option.alternatives:
+            for other in set(option.alternatives) - {path[-1]}:
+                node.pop(other, None)
+
+
+def _merge(node: dict[str, Any], path: list[str], value: Any, schema: type[Schema]) -> None:
+    if isinstance(value, dict) and isinstance(node.get(path[-1]), dict):
+        inner = node[path[-1]]
+        for name in value:
+            _drop_alternatives(inner, [*path, str(name)], schema)
+        for name, item in value.items():
+            _merge(inner, [*path, str(name)], item, schema)
+    else:
+        node[path[-1]] = value
+
+
+def texts(value: Any) -> Iterator[str]:
+    """Every string in an override's value."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from texts(item)

@@ -1,0 +1,86 @@
+"""Put a result together: described variables, the cost breakdown and the run's record."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import yaml
+from linopy import Model
+
+from modelkit.context import Context
+from modelkit.results.netcdf import FORMAT_VERSION
+from modelkit.solve.modelling import cost_terms
+from modelkit.solve.solution import Solution
+
+_PACKAGES = ("energy-modelkit", "linopy", "highspy", "xarray", "numpy", "pandas", "pvlib")
+
+
+def described(values: Any, units: str, long_name: str) -> xr.DataArray:
+    """A result variable. Where units differ by label, give `see NAME` of a coordinate."""
+    array = xr.DataArray(values).copy(deep=False)
+    array.attrs = {"units": units, "long_name": long_name}
+    return array
+
+
+def outcome(solution: Solution) -> dict[str, Any]:
+    """The attributes that every result must set."""
+    return {"status": solution.status, "objective": solution.objective, "gap": solution.gap}
+
+
+def cost_breakdown(model: Model, solution: Solution) -> xr.DataArray:
+    """The value of each term given to `add_cost`, over `term`."""
+    terms = {name: solution.value(cost) for name, cost in cost_terms(model).items()}
+    return xr.concat(xr.broadcast(*terms.values()), pd.Index(list(terms), name="term"))
+
+
+def model_result(model: Model, solution: Solution) -> xr.Dataset:
+    """Every variable and named expression under its own name, and `dual_NAME` for an LP."""
+    result = xr.Dataset(attrs=outcome(solution))
+    for name in [*model.variables, *model.expressions]:
+        result[name] = described(solution.value(name), "1", name)
+    if model.type == "LP" and solution.duals is not None:
+        for name in model.constraints:
+            result[f"dual_{name}"] = described(solution.dual(name), "1", f"dual of {name}")
+    if cost_terms(model):
+        result["cost"] = described(cost_breakdown(model, solution), "1", "cost")
+    result.attrs["headline"] = " ".join(list(model.variables)[:4])
+    return result
+
+
+def stamp(
+    result: xr.Dataset, config: dict[str, Any], context: Context, seconds: float
+) -> xr.Dataset:
+    """Record how a result was made, and hold it to the result format."""
+    result = result.copy()
+    for name, array in result.data_vars.items():
+        # xarray keeps the units of a date in the file's encoding.
+        needed = {"long_name"} if array.dtype.kind == "M" else {"units", "long_name"}
+        assert needed <= set(array.attrs), f"result variable {name} lacks units or long_name"
+    for name, coordinate in list(result.coords.items()):
+        if coordinate.dtype.kind not in "biufMmU":
+            result = result.assign_coords({name: _as_text(coordinate)})
+        result[name].attrs.setdefault("long_name", str(name).replace("_", " "))
+        if coordinate.dtype.kind not in "Mm":
+            result[name].attrs.setdefault("units", "1")
+    assert result.attrs["status"] in ("optimal", "feasible", "simulated")
+    result.attrs |= {
+        "objective": float(result.attrs.get("objective", np.nan)),
+        "gap": float(result.attrs.get("gap", np.nan)),
+        "seconds": seconds,
+        "formulation": context.case.formulation,
+        "description": context.case.description,
+        "config": yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
+        "format_version": FORMAT_VERSION,
+        "versions": json.dumps({package: version(package) for package in _PACKAGES}),
+        "input_hashes": json.dumps(context.hashes),
+        "notes": "\n".join(context.notes),
+    }
+    return result
+
+
+def _as_text(coordinate: xr.DataArray) -> xr.Variable:
+    text = coordinate.values.astype(object).astype(str)
+    return xr.Variable(coordinate.dims, text, coordinate.attrs)

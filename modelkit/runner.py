@@ -1,0 +1,122 @@
+"""From a case to a result."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import xarray as xr
+from linopy import Model
+
+from modelkit import overrides as override_rules
+from modelkit.catalog import find_case
+from modelkit.config import compose, config_loader, resolve
+from modelkit.context import Context
+from modelkit.errors import InputError
+from modelkit.formulation import find_formulation
+from modelkit.results.assemble import model_result, stamp
+from modelkit.results.netcdf import check_writable, write_result
+from modelkit.schema import Case, validate
+from modelkit.solve.modelling import strict_semantics
+from modelkit.solve.once import solve_model
+
+
+@dataclass(frozen=True)
+class Job:
+    """A case that has been composed and has passed its schema."""
+
+    file: Path
+    config: dict[str, Any]
+    case: Case
+    study: ModuleType
+    context: Context
+
+    @property
+    def output(self) -> Path | None:
+        if self.case.output is None:
+            return None
+        path = Path(self.case.output).expanduser()
+        return path if self.case.output in self.context.typed else self.file.parent / path
+
+    def load(self) -> Any:
+        with strict_semantics(), _blaming(self.file):
+            return self.study.load(self.case, self.context)
+
+    def build(self, inputs: Any) -> Model:
+        if not hasattr(self.study, "build"):
+            raise InputError(f"The formulation '{self.case.formulation}' has no linopy model.")
+        with strict_semantics(), _blaming(self.file):
+            return self.context.extend(self.study.build(self.case, inputs))
+
+    def run(self, output: Path | None = None) -> xr.Dataset:
+        """Solve, and write the result and the solver's log if there is an `output`."""
+        started = time.perf_counter()
+        if output is not None:
+            check_writable(output)
+        inputs = self.load()
+        if output is not None:
+            self.context.log = output.with_name(f"{output.name.removesuffix('.nc')}.log")
+            self.context.log.unlink(missing_ok=True)
+        with strict_semantics():
+            if hasattr(self.study, "solve"):
+                with _blaming(self.file):
+                    result = self.study.solve(self.case, inputs, self.context)
+            else:
+                model = self.build(inputs)
+                result = model_result(model, solve_model(model, self.context))
+        result = stamp(result, self.config, self.context, time.perf_counter() - started)
+        if output is not None:
+            write_result(result, output)
+        return result
+
+
+def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
+    """Compose a case with its overrides, and check it against its formulation's schema."""
+    file = find_case(case if isinstance(case, str) else Path(case))
+    loader = config_loader(file)
+    parsed = override_rules.parse([overrides] if isinstance(overrides, str) else overrides or ())
+    choices = [o for o in parsed if _selects(loader, o)]
+    changes = [o for o in parsed if o not in choices and not o.key_or_group.startswith("hydra.")]
+    with _blaming(file):
+        config = compose(loader, [str(choice.input_line) for choice in choices])
+        named = [o.value() for o in changes if o.key_or_group == "formulation"]
+        study = find_formulation(named[-1] if named else config.get("formulation"), file.parent)
+        for change in changes:
+            override_rules.apply(config, change, study.Case)
+        config = resolve(config)
+        checked = validate(study.Case, config)
+    typed = frozenset(text for change in changes for text in override_rules.texts(change.value()))
+    return Job(file, config, checked, study, Context(checked, file.parent, typed))
+
+
+def run(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> xr.Dataset:
+    """Run a bundled case (by name) or a case file. A file is written only if `output` is set."""
+    job = prepare(case, overrides)
+    return job.run(job.output)
+
+
+def build(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Model:
+    """The case's linopy model, unsolved: to look at, extend or export."""
+    job = prepare(case, overrides)
+    return job.build(job.load())
+
+
+def _selects(loader: Any, override: Any) -> bool:
+    """Whether an override picks from a config group, as `solver=exact` does."""
+    picks = isinstance(override.value(), str)
+    return picks and loader.repository.group_exists(override.key_or_group)
+
+
+@contextmanager
+def _blaming(file: Path) -> Iterator[None]:
+    """Start input errors with the case file's name."""
+    try:
+        yield
+    except InputError as error:
+        if file.name in str(error):
+            raise
+        raise InputError(f"{file.name}: {error}") from None

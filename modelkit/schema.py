@@ -1,0 +1,122 @@
+"""The base of every schema, the keys that every case has, and readable validation errors."""
+
+import types
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, TypeVar, Union, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from modelkit.errors import Problems, suggest
+
+
+class Schema(BaseModel):
+    """Frozen, finite, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    #: Keys that exclude each other: an override that sets one drops the others.
+    alternatives: ClassVar[tuple[str, ...]] = ()
+
+
+def key(default: Any = ..., doc: str = "", unit: str | None = None, **limits: Any) -> Any:
+    """A config key: the one source of its default, unit, limits (`ge`, `le`, ...) and docs."""
+    return Field(default, description=doc, json_schema_extra={"unit": unit}, **limits)
+
+
+class Solver(Schema):
+    name: str = key("highs", "Any installed solver that linopy knows.")
+    time_limit: float | None = key(None, "Stop with the best solution so far.", "s", gt=0)
+    gap: float = key(1e-4, "Relative gap at which a solution counts as optimal.", ge=0, lt=1)
+    threads: int | None = key(None, "Cores to use; all by default.", ge=1, le=1024)
+
+
+class Case(Schema):
+    """The keys of every case."""
+
+    formulation: str = key(doc="A bundled formulation, a module's name or a `.py` file.")
+    description: str = key("", "Free text, kept in the result.")
+    seed: int = key(0, "Seed of every random draw.", ge=0)
+    output: str | None = key(None, "The result file. The command defaults to `CASE.nc`.")
+    solver: Solver = key(Solver(), "How to solve.")
+
+
+S = TypeVar("S", bound=Schema)
+
+
+def validate(schema: type[S], config: Mapping[str, Any]) -> S:
+    """Check a config, and report every fault under its key."""
+    try:
+        return schema.model_validate(config)
+    except ValidationError as failure:
+        problems = Problems()
+        for error in failure.errors():
+            problems.add(_word(schema, config, error))
+        problems.raise_any()
+        raise
+
+
+def types_at(schema: Any, path: Sequence[str | int]) -> list[Any]:
+    """The types that the value at a key path may have."""
+    options = _members(schema)
+    for part in path:
+        options = [inner for option in options for inner in _members(_child(option, part))]
+    return options
+
+
+def is_schema(option: Any) -> bool:
+    return isinstance(option, type) and get_origin(option) is None and issubclass(option, Schema)
+
+
+def _fields(schema: type[Schema]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
+
+
+def _members(annotation: Any) -> list[Any]:
+    if get_origin(annotation) is Annotated:
+        return _members(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, types.UnionType):
+        return [member for option in get_args(annotation) for member in _members(option)]
+    return [] if annotation in (None, type(None)) else [annotation]
+
+
+def _child(option: Any, part: str | int) -> Any:
+    if is_schema(option):
+        return _fields(option).get(str(part))
+    if get_origin(option) in (dict, list):
+        return get_args(option)[-1]
+    return None
+
+
+def _user_path(config: Any, error: ErrorDetails) -> list[str | int]:
+    """An error's location, less the steps that pydantic adds for unions and shorthands."""
+    path: list[str | int] = []
+    for position, part in enumerate(error["loc"], start=1):
+        in_list = isinstance(config, list) and isinstance(part, int) and part < len(config)
+        if in_list or (isinstance(config, Mapping) and part in config):
+            path.append(part)
+            config = config[part]
+        elif error["type"] == "missing" and position == len(error["loc"]):
+            path.append(part)
+    return path
+
+
+def _word(schema: type[Schema], config: Mapping[str, Any], error: ErrorDetails) -> str:
+    path = _user_path(config, error)
+    where = ".".join(map(str, path))
+    if error["type"] == "extra_forbidden":
+        parents = filter(is_schema, types_at(schema, path[:-1]))
+        known = [name for parent in parents for name in _fields(parent)]
+        return f"{where}: unknown key. {suggest(error['loc'][-1], known)}"
+    if error["type"] == "missing":
+        return f"{where}: this key is required."
+    if error["type"] in ("value_error", "assertion_error"):
+        cause = error["msg"].split(", ", 1)[-1]
+        return f"{where}: {cause}" if where else cause
+    cause = error["msg"].removeprefix("Input ")
+    if error["type"] in ("model_type", "dict_type"):
+        cause = "should be a mapping of keys to values"
+    given = repr(error["input"])
+    return f"{where}: {cause}, not {given if len(given) <= 60 else given[:57] + '...'}."

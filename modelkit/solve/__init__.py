@@ -1,0 +1,1 @@
+"""Solving linopy models: once, in place, or by decomposition."""

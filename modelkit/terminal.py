@@ -1,0 +1,112 @@
+"""What the command prints: progress, a result's headlines, and a model's outline."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+
+_MOST_ROWS = 14
+
+
+def _console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+@contextmanager
+def progress_bar(task: str, total: int | None) -> Iterator[Callable[..., None]]:
+    console = Console(stderr=True)
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
+        handle = bar.add_task(task, total=total, status="")
+        yield lambda steps=1, status="": bar.update(handle, advance=steps, status=status)
+
+
+def format_value(value: Any) -> str:
+    if not isinstance(value, int | float | np.number) or not np.isfinite(value):
+        return str(value)
+    if value == round(float(value)):
+        return f"{value + 0:,.0f}"
+    return f"{value:,.2f}" if abs(float(value)) >= 1 else f"{value:.4g}"
+
+
+def print_result(result: xr.Dataset, path: Path) -> None:
+    """The variables named in the result's `headline` attribute, then the status and the path."""
+    table = Table("", "", Column(justify="right"), "", box=box.SIMPLE, show_header=False)
+    for name in result.attrs.get("headline", "").split():
+        title = result[name].attrs["long_name"]
+        for row in _rows(result[name]):
+            table.add_row(title, *row)
+            title = ""
+        table.add_section()
+    if table.row_count:
+        _console().print(table)
+    for note in result.attrs.get("notes", "").splitlines():
+        print(f"note: {note}")
+    facts = [result.attrs["status"], f"objective {format_value(result.attrs['objective'])}"]
+    if np.isfinite(result.attrs["gap"]):
+        facts.append(f"gap {result.attrs['gap']:.3%}")
+    print(f"{', '.join(facts)}, {result.attrs['seconds']:.1f} s\nResult: {path}")
+
+
+def _rows(array: xr.DataArray) -> list[tuple[str, str, str]]:
+    """Label, value and unit of each element. A long array shows its first non-zeros."""
+    unit = array.attrs["units"]
+    units = array[unit.removeprefix("see ")] if unit.startswith("see ") else xr.DataArray(unit)
+    units = units.broadcast_like(array).transpose(*array.dims)
+    shown = array.notnull()
+    if array.size > _MOST_ROWS and array.dtype.kind in "fiu":
+        shown &= abs(array) > 1e-9
+    places = np.argwhere(shown.values)
+    rows = []
+    for place in map(tuple, places[:_MOST_ROWS]):
+        labels = [str(array[dim].values[i]) for dim, i in zip(array.dims, place, strict=True)]
+        unit = str(units.values[place])
+        value = format_value(array.values[place])
+        rows.append((", ".join(labels), value, "" if unit == "1" else unit))
+    if len(places) > _MOST_ROWS:
+        rows.append((f"and {len(places) - _MOST_ROWS} more", "", ""))
+    return rows
+
+
+def print_check(file: Path, model: Model | None, notes: Sequence[str]) -> None:
+    """The dimensions, variables and constraints that a case offers."""
+    if model is not None:
+        groups = {
+            "Variables": model.variables,
+            "Expressions": model.expressions,
+            "Constraints": model.constraints,
+        }
+        labels = {
+            dim: index for _, v in model.variables.items() for dim, index in v.indexes.items()
+        }
+        print("Dimensions")
+        for dim, index in labels.items():
+            more = f", ... {index[-1]}" if len(index) > 6 else ""
+            first = index[:2] if more else index
+            print(f"  {dim} ({len(index)}): {', '.join(map(str, first))}{more}")
+        for title, group in groups.items():
+            if items := list(group.items()):
+                print(title)
+            for name, item in items:
+                dims = ", ".join(str(dim) for dim in item.dims if not str(dim).startswith("_"))
+                print(f"  {name}({dims})" if dims else f"  {name}")
+        print(f"{model.type} with {model.nvars:,} variables and {model.ncons:,} constraints")
+    for note in notes:
+        print(f"note: {note}")
+    print(f"{file.name} is valid.")

@@ -1,0 +1,1 @@
+"""Scenarios, forecasts, risk measures and uncertainty sets."""
