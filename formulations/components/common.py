@@ -1,0 +1,127 @@
+"""What all components share: their place in the network, and how their inputs are tabulated."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import Model
+
+from modelkit.context import Context
+from modelkit.data.axis import Axis
+from modelkit.data.series import Series, resolve_series
+from modelkit.errors import Problems
+from modelkit.schema import Schema, key
+
+
+class Placed(Schema):
+    node: str | None = key(None, "Where it stands. Optional if there is one node.")
+
+
+class Attached(Placed):
+    carrier: str = key("electricity", "What flows.")
+
+
+class Impact(Schema):
+    emissions: float = key(0.0, "CO₂ per unit of energy generated, bought or converted.", "kg/kWh")
+    primary_energy: float = key(0.0, "Primary energy per unit of that energy.", "kWh/kWh")
+
+
+@dataclass
+class Loader:
+    """Turns components' specs into arrays. Faults are collected in `problems`."""
+
+    axis: Axis
+    context: Context
+    weather: xr.Dataset | None = None
+    default_node: str = "site"
+    power_unit: str = "kW"
+    currency: str = "EUR"
+    #: Carriers that are not measured as energy, such as hydrogen in kg.
+    units: Mapping[str, str] = field(default_factory=dict)
+    problems: Problems = field(default_factory=Problems)
+
+    def series(
+        self, spec: Series | None, where: str, unit: str | None = None, **limits: float
+    ) -> Any:
+        """A series' values; zeros if it is absent or faulty."""
+        if spec is not None:
+            with self.problems.collect():
+                return resolve_series(spec, self.axis, self.context, where, unit, **limits).values
+        return np.zeros(len(self.axis.time))
+
+    def place(self, spec: Attached) -> dict[str, str]:
+        return {"node": spec.node or self.default_node, "carrier": spec.carrier}
+
+    def unit_of(self, carrier: str) -> str:
+        """The unit of an amount of a carrier."""
+        return self.units.get(carrier, f"{self.power_unit}h")
+
+    @property
+    def price_unit(self) -> str:
+        return f"{self.currency}/{self.power_unit}h"
+
+
+def tabulate(dim: str, rows: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:
+    """One variable `DIM_FIELD` for each field of the rows. Arrays run over `time`."""
+    table = xr.Dataset(coords={dim: np.array(list(rows), dtype=object)})
+    for name in next(iter(rows.values())):
+        values = np.array([row[name] for row in rows.values()])
+        table[f"{dim}_{name}"] = ((dim, "time")[: values.ndim], values)
+    return table
+
+
+def fields(spec: Schema, *names: str) -> dict[str, Any]:
+    return {name: getattr(spec, name) for name in names}
+
+
+def grid_of(site: xr.Dataset, *dims: str) -> list[pd.Index]:
+    """The coordinates of an operating variable: these dimensions, in every scenario."""
+    dims = ("scenario", *dims) if "scenario" in site.dims else dims
+    return [site.indexes[dim] for dim in dims]
+
+
+def add_flow(
+    model: Model, site: xr.Dataset, name: str, dim: str, upper: Any = np.inf, **options: Any
+) -> Any:
+    """A non-negative variable for every label of `dim` in every step."""
+    coords = grid_of(site, dim, "time")
+    return model.add_variables(0, upper, coords=coords, name=name, **options)
+
+
+def hours(site: xr.Dataset) -> xr.DataArray:
+    """The hours of a year that each step stands for."""
+    return site.duration * site.weight
+
+
+def is_label(site: xr.Dataset, dim: str, labels: xr.DataArray) -> xr.DataArray:
+    """An incidence matrix: 1 where an entry of `labels` is that label of `dim`."""
+    return (labels == site[dim]).astype(float)
+
+
+def at_bus(site: xr.Dataset, flow: Any, node: xr.DataArray, carrier: xr.DataArray) -> Any:
+    """Sum components' flows by the node and carrier that they feed."""
+    incidence = is_label(site, "node", node) * is_label(site, "carrier", carrier)
+    return flow.fillna(0) @ incidence
+
+
+def add_up(parts: Iterable[Any]) -> Any:
+    first, *rest = parts
+    return sum(rest, first)
+
+
+def anywhere(condition: xr.DataArray, *dims: str) -> xr.DataArray:
+    """Over `dims`: whether the condition holds in any step or scenario."""
+    return condition.any([dim for dim in condition.dims if dim not in dims])
+
+
+@dataclass
+class Contribution:
+    """What one kind of component adds to the system, besides its costs."""
+
+    #: Net supply over `node`, `carrier` and `time`.
+    supply: Any
+    #: The power that the factors `DIM_emissions` and `DIM_primary_energy` apply to.
+    impact: Any = None

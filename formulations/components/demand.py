@@ -1,0 +1,61 @@
+"""Demands, which may be shed at a price or up to a cap."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+
+from formulations.components.common import (
+    Attached,
+    Contribution,
+    Loader,
+    add_flow,
+    anywhere,
+    at_bus,
+    hours,
+    tabulate,
+)
+from modelkit.data.series import Series
+from modelkit.schema import key
+from modelkit.solve.modelling import add_cost
+
+
+class Demand(Attached):
+    power: Series = key(doc="Mean power in each step.", unit="kW")
+    shedding_cost: Series | None = key(None, "Allows shedding, at this price.", "EUR/kWh")
+    max_unserved: float | None = key(
+        None, "Allows shedding, up to this share of the year's energy.", ge=0, le=1
+    )
+
+
+def load(specs: Mapping[str, Demand], loader: Loader) -> xr.Dataset:
+    rows = {
+        name: loader.place(spec)
+        | {
+            "power": loader.series(spec.power, f"demands.{name}.power", loader.power_unit, low=0),
+            "price": loader.series(
+                spec.shedding_cost, f"demands.{name}.shedding_cost", loader.price_unit, low=0
+            ),
+            "sheddable": spec.shedding_cost is not None or spec.max_unserved is not None,
+            "max_unserved": np.nan if spec.max_unserved is None else spec.max_unserved,
+        }
+        for name, spec in specs.items()
+    }
+    return tabulate("demand", rows)
+
+
+def add(model: Model, site: xr.Dataset) -> Contribution | None:
+    """Unserved power counts as supply; the demand itself is the balance's right-hand side."""
+    if not site.demand_sheddable.any():
+        return None
+    unserved = add_flow(
+        model, site, "unserved", "demand", site.demand_power, mask=site.demand_sheddable
+    )
+    add_cost(model, "shedding", site.cost_factor * hours(site) * site.demand_price * unserved)
+    capped = anywhere(site.demand_max_unserved.notnull(), "demand")
+    if capped.any():
+        allowed = site.demand_max_unserved.fillna(1) * (hours(site) * site.demand_power).sum("time")
+        lost = (hours(site) * unserved).sum("time")
+        model.add_constraints(lost <= allowed, name="unserved_energy_cap", mask=capped)
+    return Contribution(at_bus(site, unserved, site.demand_node, site.demand_carrier))

@@ -1,0 +1,92 @@
+"""Generators: dispatchable, or following a profile, the sun or the wind."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+from pydantic import model_validator
+
+from formulations.components.common import (
+    Attached,
+    Contribution,
+    Impact,
+    Loader,
+    add_flow,
+    at_bus,
+    fields,
+    hours,
+    tabulate,
+)
+from formulations.components.investment import Sizing, capacity_of
+from modelkit.data.align import to_axis
+from modelkit.data.series import Series, constant
+from modelkit.data.weather import PV, Wind, pv_output, wind_output
+from modelkit.errors import InputError
+from modelkit.schema import key
+from modelkit.solve.modelling import add_cost
+
+
+class Generator(Attached, Sizing, Impact):
+    availability: Series | None = key(None, "Most output per unit of capacity; 1 by default.")
+    pv: PV | None = key(None, "Output follows the sun in `weather`.")
+    wind: Wind | None = key(None, "Output follows the wind in `weather`.")
+    min_output: float = key(
+        0.0, "Share of the available output that must be taken; 1 forbids curtailing.", ge=0, le=1
+    )
+    marginal_cost: Series = key(constant(0), "Fuel and variable O&M.", "EUR/kWh")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.pv and self.wind:
+            raise ValueError("a generator is pv or wind, not both.")
+        if (self.pv or self.wind or self.availability or self.min_output) and not self.sized:
+            raise ValueError("its output is a share of its capacity: give existing or capex.")
+        return self
+
+
+def load(specs: Mapping[str, Generator], loader: Loader) -> xr.Dataset:
+    rows = {
+        name: loader.place(spec)
+        | fields(spec, "min_output", "emissions", "primary_energy")
+        | {
+            "availability": _availability(spec, loader, f"generators.{name}"),
+            "price": loader.series(
+                spec.marginal_cost, f"generators.{name}.marginal_cost", loader.price_unit
+            ),
+        }
+        for name, spec in specs.items()
+    }
+    return tabulate("generator", rows)
+
+
+def _availability(spec: Generator, loader: Loader, where: str) -> np.ndarray:
+    share = loader.series(
+        spec.availability or constant(1), f"{where}.availability", low=0, high=1.5
+    )
+    with loader.problems.collect():
+        if spec.pv or spec.wind:
+            if (weather := loader.weather) is None:
+                raise InputError(f"{where}: pv and wind need the key weather, a weather file.")
+            if spec.pv:
+                output = pv_output(spec.pv, weather, f"{where}.pv")
+            elif spec.wind:
+                output = wind_output(spec.wind, weather, f"{where}.wind")
+            typical = bool(weather.attrs.get("typical_year"))
+            share = share * to_axis(output, loader.axis, "weather", typical)
+    return share
+
+
+def add(model: Model, site: xr.Dataset) -> Contribution:
+    generation = add_flow(model, site, "generation", "generator")
+    available = site.generator_availability * capacity_of(model, site, "generator")
+    model.add_constraints(generation <= available, name="generation_limit")
+    if site.generator_min_output.any():
+        least = site.generator_min_output
+        model.add_constraints(generation >= least * available, name="must_run", mask=least > 0)
+    if site.generator_price.any():
+        price = site.cost_factor * hours(site) * site.generator_price
+        add_cost(model, "generation", price * generation)
+    supply = at_bus(site, generation, site.generator_node, site.generator_carrier)
+    return Contribution(supply, generation)

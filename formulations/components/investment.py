@@ -1,0 +1,151 @@
+"""How much of each component there is, and what owning it costs."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+from pydantic import NonNegativeFloat, model_validator
+
+from formulations.components.common import anywhere, tabulate
+from formulations.components.finance import Finance, purchase_annuities
+from modelkit.errors import Problems, suggest
+from modelkit.schema import Schema, key
+from modelkit.solve.modelling import add_cost
+
+#: The variables that are decided once, before operation.
+DESIGN = ("capacity", "new_capacity", "modules", "built")
+
+
+class Sizing(Schema):
+    """Capacity is in kW, or in kWh for storage. With none of these keys, it is unlimited."""
+
+    existing: float | None = key(None, "Capacity already there; pays `om` only.", "kW", ge=0)
+    capex: float | None = key(None, "Price of new capacity.", "EUR/kW", ge=0)
+    annual_cost: float | None = key(None, "The same, already annualised.", "EUR/kW/a", ge=0)
+    fixed_cost: float = key(0.0, "Paid once if anything is built; needs `max`.", "EUR", ge=0)
+    module: float | None = key(None, "New capacity comes in whole modules this big.", "kW", gt=0)
+    min: float = key(0.0, "Least total capacity.", "kW", ge=0)
+    max: float | None = key(None, "Most total capacity.", "kW", ge=0)
+    lifetime: float | None = key(None, "By default the project's.", "a", ge=0.1, le=200)
+    replacement: float | None = key(None, "Price at replacement; else `capex`.", "EUR/kW", ge=0)
+    om: float = key(0.0, "Fixed operation and maintenance.", "EUR/kW/a", ge=0)
+    uses: dict[str, NonNegativeFloat] = key({}, "Draw on each shared limit, per unit of capacity.")
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if self.max is not None and self.max < max(self.min, self.existing or 0):
+            raise ValueError("max is the total capacity, so it cannot be below min or existing.")
+        if self.existing is not None and not self.expandable and self.min > self.existing:
+            raise ValueError("min is above existing, but there is no capex to build more.")
+        return self
+
+    @property
+    def expandable(self) -> bool:
+        if self.capex is not None or self.annual_cost is not None or self.fixed_cost:
+            return True
+        return self.existing is None and bool(
+            self.max is not None or self.module or self.min or self.om or self.uses
+        )
+
+    @property
+    def sized(self) -> bool:
+        return self.expandable or self.existing is not None
+
+
+def tabulate_sizing(
+    specs: Mapping[str, Sizing], finance: Finance, limits: Mapping[str, float], problems: Problems
+) -> xr.Dataset:
+    """Arrays over `component`. `specs` are keyed by config key, which ends in the name."""
+    rows = {}
+    for where, spec in specs.items():
+        for name in spec.uses.keys() - limits.keys():
+            problems.add(f"{where}.uses: '{name}' is not in limits. {suggest(name, limits)}")
+        row = rows[component_name(where)] = _row(spec, finance, limits)
+        if spec.fixed_cost and np.isinf(row["max"]):
+            problems.add(f"{where}: fixed_cost needs max, or a shared limit, to bound the size.")
+    table = tabulate("component", rows)
+    if limits:
+        uses = [[spec.uses.get(name, 0.0) for name in limits] for spec in specs.values()]
+        table["component_uses"] = (("component", "limit"), uses)
+        table["available"] = xr.DataArray(list(limits.values()), [("limit", list(limits))])
+    return table
+
+
+def component_name(where: str) -> str:
+    """`generators.pv` is `pv`, and `storage.battery.power` is `battery_power`."""
+    return where.split(".", 1)[1].replace(".", "_")
+
+
+def _row(spec: Sizing, finance: Finance, limits: Mapping[str, float]) -> dict[str, Any]:
+    first, later = purchase_annuities(finance, spec.lifetime)
+    existing, capex = spec.existing or 0.0, spec.capex or 0.0
+    room = [limits[name] / use for name, use in spec.uses.items() if use and name in limits]
+    most = min([np.inf if spec.max is None else spec.max, *room])
+    least = max(spec.min, existing)
+    length = getattr(spec, "length", 1.0)
+    return {
+        "sized": spec.sized,
+        "existing": existing,
+        "min": least,
+        "max": max(most, least) if spec.expandable or not spec.sized else existing,
+        "module": (spec.module or 0.0) * spec.expandable,
+        "module_size": spec.module or 0.0,
+        "investment": length * (first * capex + (spec.annual_cost or 0.0)),
+        "replacement": length * later * (capex if spec.replacement is None else spec.replacement),
+        "fixed": length * (first + later) * spec.fixed_cost,
+        "maintenance": length * spec.om,
+    }
+
+
+def add_capacity(model: Model, site: xr.Dataset) -> None:
+    """Capacity is what exists plus what is built, within its limits."""
+    coords, sized = [site.indexes["component"]], site.component_sized
+    capacity = model.add_variables(
+        site.component_min, site.component_max, coords=coords, name="capacity", mask=sized
+    )
+    room = site.component_max - site.component_existing
+    new = model.add_variables(0, room, coords=coords, name="new_capacity", mask=sized)
+    model.add_constraints(capacity - new == site.component_existing, name="total_capacity")
+    add_cost(model, "investment", site.cost_factor * site.component_investment * new)
+    if site.component_replacement.any():
+        add_cost(model, "replacement", site.cost_factor * site.component_replacement * new)
+    if site.component_maintenance.any():
+        add_cost(model, "maintenance", site.cost_factor * site.component_maintenance * capacity)
+    _buy_whole_modules(model, site, room)
+    _pay_fixed_charges(model, site, room)
+    if "limit" in site.dims:
+        used = (site.component_uses * capacity).sum("component")
+        model.add_constraints(used <= site.available, name="shared_limit")
+
+
+def _buy_whole_modules(model: Model, site: xr.Dataset, room: xr.DataArray) -> None:
+    modular = site.component_module > 0
+    if modular.any():
+        most = np.floor(room / site.component_module.where(modular, 1) + 1e-9)
+        modules = model.add_variables(0, most, name="modules", integer=True, mask=modular)
+        new = model.variables["new_capacity"]
+        model.add_constraints(new == site.component_module * modules, name="whole_modules")
+
+
+def _pay_fixed_charges(model: Model, site: xr.Dataset, room: xr.DataArray) -> None:
+    charged = anywhere(site.component_fixed > 0, "component")
+    if charged.any():
+        coords = [site.indexes["component"]]
+        built = model.add_variables(coords=coords, name="built", binary=True, mask=charged)
+        new = model.variables["new_capacity"]
+        model.add_constraints(new <= room.where(charged, 0) * built, name="fixed_charge")
+        add_cost(model, "fixed_charge", site.cost_factor * site.component_fixed * built)
+
+
+def for_each(by_component: Any, site: xr.Dataset, dim: str, names: Any = None) -> Any:
+    """An array or variable over `component`, taken for the labels of `dim` (or their `names`)."""
+    labels = site.indexes[dim]
+    picked = by_component.sel(component=list(labels if names is None else names))
+    return picked.rename({"component": dim}).assign_coords({dim: labels})
+
+
+def capacity_of(model: Model, site: xr.Dataset, dim: str) -> Any:
+    """Capacity over `dim`. It is absent where unlimited, which drops any row that uses it."""
+    return for_each(model.variables["capacity"], site, dim)

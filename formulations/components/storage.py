@@ -1,0 +1,134 @@
+"""Storage. Capacity is energy; charge and discharge are measured on the network's side."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+from pydantic import BeforeValidator, model_validator
+
+from formulations.components.common import (
+    Attached,
+    Contribution,
+    Loader,
+    add_flow,
+    anywhere,
+    at_bus,
+    fields,
+    hours,
+    tabulate,
+)
+from formulations.components.investment import Sizing, capacity_of, for_each
+from modelkit.schema import key
+from modelkit.solve.modelling import add_cost
+
+
+def _cyclic_or_share(start: Any) -> Any:
+    if start != "cyclic" and not (isinstance(start, int | float) and 0 <= start <= 1):
+        raise ValueError(
+            f"should be cyclic, or a share of the capacity from 0 to 1, not {start!r}."
+        )
+    return start
+
+
+class Storage(Attached, Sizing):
+    alternatives = ("hours", "power")
+
+    charge_efficiency: float = key(1.0, "Stored per unit charged.", gt=0, le=1)
+    discharge_efficiency: float = key(1.0, "Delivered per unit taken from store.", gt=0, le=1)
+    self_discharge: float = key(0.0, "Share of the level lost each hour.", "1/h", ge=0, lt=1)
+    min_level: float = key(0.0, "Lowest level, as a share of the capacity.", ge=0, le=1)
+    max_level: float = key(1.0, "Highest level, as a share of the capacity.", ge=0, le=1)
+    start: Annotated[Literal["cyclic"] | float, BeforeValidator(_cyclic_or_share)] = key(
+        "cyclic", "Level before the first step, as a share; `cyclic` equals the last level."
+    )
+    end: float = key(0.0, "Least level after the last step, as a share.", ge=0, le=1)
+    hours: float | None = key(None, "Ties power to energy: power is capacity / hours.", "h", gt=0)
+    charge_hours: float | None = key(None, "The same, for charging alone.", "h", gt=0)
+    power: Sizing | None = key(None, "Sizes power apart, as the component `NAME_power`.")
+    wear_cost: float = key(0.0, "Per unit discharged.", "EUR/kWh", ge=0)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if not self.sized or (self.power and not self.power.sized):
+            raise ValueError("give existing or capex, for the energy and for any separate power.")
+        if max(self.min_level, self.end) > self.max_level:
+            raise ValueError("min_level and end cannot be above max_level.")
+        if self.start != "cyclic" and not self.min_level <= self.start <= self.max_level:
+            raise ValueError("start must lie between min_level and max_level.")
+        return self
+
+
+def load(specs: Mapping[str, Storage], loader: Loader) -> xr.Dataset:
+    rows = {
+        name: loader.place(spec)
+        | fields(spec, "charge_efficiency", "discharge_efficiency", "self_discharge")
+        | fields(spec, "min_level", "max_level", "end", "wear_cost")
+        | {
+            "cyclic": spec.start == "cyclic",
+            "start": 0.0 if spec.start == "cyclic" else spec.start,
+            "charge_rate": 1 / (spec.charge_hours or spec.hours or np.inf),
+            "discharge_rate": 1 / (spec.hours or np.inf),
+            "power": f"{name}_power" if spec.power else name,
+        }
+        for name, spec in specs.items()
+    }
+    return tabulate("storage", rows)
+
+
+def add(model: Model, site: xr.Dataset) -> Contribution:
+    charge = add_flow(model, site, "charge", "storage")
+    discharge = add_flow(model, site, "discharge", "storage")
+    add_flow(model, site, "level", "storage")
+    _carry_level(model, site)
+    _limit_level(model, site)
+    _limit_power(model, site)
+    if site.storage_wear_cost.any():
+        add_cost(model, "wear", site.cost_factor * hours(site) * site.storage_wear_cost * discharge)
+    return Contribution(at_bus(site, discharge - charge, site.storage_node, site.storage_carrier))
+
+
+def _carry_level(model: Model, site: xr.Dataset) -> None:
+    """The level at the end of a step is what is left of the one before, plus the net inflow."""
+    level, charge, discharge = (model.variables[n] for n in ("level", "charge", "discharge"))
+    given = (site.time == site.time[0]) & ~site.storage_cyclic
+    kept = (1 - site.storage_self_discharge) ** site.duration
+    before = kept * ~given * level.roll(time=1)
+    if given.any():
+        before += kept * given * site.storage_start * capacity_of(model, site, "storage")
+    stored = site.duration * site.storage_charge_efficiency * charge
+    drawn = site.duration / site.storage_discharge_efficiency * discharge
+    model.add_constraints(level == before + stored - drawn, name="storage_continuity")
+
+
+def _limit_level(model: Model, site: xr.Dataset) -> None:
+    level, capacity = model.variables["level"], capacity_of(model, site, "storage")
+    model.add_constraints(level <= site.storage_max_level * capacity, name="maximum_level")
+    least = np.maximum(site.storage_min_level, site.storage_end * (site.time == site.time[-1]))
+    if least.any():
+        model.add_constraints(level >= least * capacity, name="minimum_level", mask=least > 0)
+
+
+def _limit_power(model: Model, site: xr.Dataset) -> None:
+    capacity, apart = capacity_of(model, site, "storage"), site.storage_power != site.storage
+    for name in ("charge", "discharge"):
+        flow, rate = model.variables[name], site[f"storage_{name}_rate"]
+        if (tied := anywhere(rate > 0, "storage")).any():
+            model.add_constraints(flow <= rate * capacity, name=f"{name}_limit", mask=tied)
+        if apart.any():
+            power = for_each(
+                model.variables["capacity"], site, "storage", site.storage_power.values
+            )
+            model.add_constraints(flow <= power, name=f"{name}_power_limit", mask=apart)
+
+
+def reach(site: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The most that charge or discharge alone can be, per unit of capacity."""
+    fill = site.storage_max_level / site.duration / site.storage_charge_efficiency
+    drain = site.storage_max_level / site.duration * site.storage_discharge_efficiency
+    rates = site.storage_charge_rate, site.storage_discharge_rate
+    return (
+        fill.where((rates[0] == 0) | (fill < rates[0]), rates[0]),
+        drain.where((rates[1] == 0) | (drain < rates[1]), rates[1]),
+    )

@@ -1,0 +1,1 @@
+"""Stand-alone PV with a battery or hydrogen storage."""

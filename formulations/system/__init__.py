@@ -1,0 +1,1 @@
+"""Any mix of components, straight from a case file."""

@@ -1,0 +1,82 @@
+"""The `system` model: every component, the balances between them, and the yearly accounts."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+
+from formulations.components import storage
+from formulations.components.common import Contribution, add_up, hours, is_label
+from formulations.components.investment import add_capacity, for_each
+from formulations.system.inputs import KINDS
+from modelkit.solve.exclusive import Pairs
+from modelkit.solve.matrices import Layout
+from modelkit.solve.modelling import add_cost, new_model, total_cost
+
+ACCOUNTS = ("emissions", "primary_energy")
+#: Flows that never run together, by dimension.
+OPPOSITES = {
+    "storage": ("charge", "discharge"),
+    "link": ("forward", "backward"),
+    "grid": ("bought", "sold"),
+}
+
+
+def build_model(site: xr.Dataset) -> Model:
+    model = new_model(site.timezone)
+    add_capacity(model, site)
+    added = {dim: module.add(model, site) for _, dim, module in KINDS if dim in site.dims}
+    parts = {dim: part for dim, part in added.items() if part}
+    balance_nodes(model, site, parts)
+    for account in ACCOUNTS:
+        keep_account(model, site, parts, account)
+    if site.carbon_price.any() and "emissions" in model.expressions:
+        price = site.cost_factor * site.carbon_price
+        add_cost(model, "carbon", price * model.expressions["emissions"])
+    model.add_objective(total_cost(model))
+    return model
+
+
+def demand_by_bus(site: xr.Dataset) -> Any:
+    if "demand" not in site.dims:
+        return 0
+    bus = is_label(site, "node", site.demand_node) * is_label(site, "carrier", site.demand_carrier)
+    return xr.dot(site.demand_power, bus, dim="demand")
+
+
+def balance_nodes(model: Model, site: xr.Dataset, parts: dict[str, Contribution]) -> None:
+    """Supply meets demand, for each carrier at each node in each step."""
+    supply = add_up(part.supply for part in parts.values())
+    model.add_constraints(supply == demand_by_bus(site), name="balance", mask=site.attached)
+
+
+def keep_account(model: Model, site: xr.Dataset, parts: dict[str, Contribution], name: str) -> None:
+    """A year's emissions or primary energy stay within their cap."""
+    terms = [
+        (hours(site) * site[f"{dim}_{name}"] * part.impact).sum([dim, "time"])
+        for dim, part in parts.items()
+        if part.impact is not None and site[f"{dim}_{name}"].any()
+    ]
+    cap = site[f"{name}_cap"]
+    capped = np.isfinite(cap)
+    if terms or capped.any():
+        nothing = 0 * model.variables["capacity"].sum()
+        total = model.add_expressions(add_up(terms or [nothing]), name=name)
+        if capped.any():
+            model.add_constraints(total <= cap.where(capped, 0), name=f"{name}_cap", mask=capped)
+
+
+def opposite_flows(layout: Layout, site: xr.Dataset) -> Pairs:
+    """The columns of each pair in `OPPOSITES`, and what limits them."""
+    found = [np.empty((3, 2, 0))]
+    for dim, names in OPPOSITES.items():
+        if dim in site.dims:
+            first, second = (layout.columns(name) for name in names)
+            size = for_each(layout.columns("capacity"), site, dim)
+            reach = storage.reach(site) if dim == "storage" else (xr.DataArray(1.0),) * 2
+            arrays = (first, second, *reach, size, size)
+            flat = [a.broadcast_like(first).transpose(*first.dims).values.ravel() for a in arrays]
+            found.append(np.reshape(flat, (3, 2, -1))[..., flat[1] >= 0])
+    flows, reaches, sizes = np.concatenate(found, axis=-1)
+    return Pairs(flows.astype(int), reaches, sizes.astype(int))

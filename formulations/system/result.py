@@ -1,0 +1,144 @@
+"""A solved `system` model as a result, and the check of that result against its inputs."""
+
+from typing import Any
+
+import xarray as xr
+from linopy import Model
+
+from formulations.components.common import hours, is_label
+from formulations.components.investment import for_each
+from formulations.system.inputs import rate_unit
+from formulations.system.model import ACCOUNTS, demand_by_bus
+from modelkit.errors import SolveError
+from modelkit.results.assemble import cost_breakdown, described, outcome
+from modelkit.solve.solution import Solution
+
+#: Operating variables: what each measures, and its long name.
+_OPERATION = {
+    "unserved": ("rate", "demand not served"),
+    "generation": ("rate", "generation"),
+    "converter_flow": ("rate", "converter output (+) or input (-)"),
+    "vented": ("rate", "converter output that is vented"),
+    "on": ("1", "units running"),
+    "charge": ("rate", "storage charge"),
+    "discharge": ("rate", "storage discharge"),
+    "level": ("amount", "storage level at the end of the step"),
+    "forward": ("rate", "flow entering a link at its start"),
+    "backward": ("rate", "flow entering a link at its end"),
+    "bought": ("rate", "import"),
+    "sold": ("rate", "export"),
+    "peak": ("rate", "highest import of the billing period"),
+}
+
+
+def read_result(model: Model, solution: Solution, site: xr.Dataset) -> xr.Dataset:
+    result = xr.Dataset(attrs=outcome(solution) | {"timezone": site.timezone})
+    result["duration"] = described(site.duration, "h", "length of the step")
+    result["weight"] = described(site.weight, "1", "times the step counts in a year")
+    _add_design(result, model, solution, site)
+    _add_operation(result, model, solution, site)
+    _add_accounts(result, model, solution, site)
+    for dim in ("demand", "generator", "converter", "storage", "link", "grid"):
+        for field in ("node", "carrier", "from", "to"):
+            if f"{dim}_{field}" in site:
+                result.coords[f"{dim}_{field}"] = site[f"{dim}_{field}"]
+    headline = ("capacity", "modules", "cost", "annual_cost", "life_cycle_cost", *ACCOUNTS)
+    result.attrs["headline"] = " ".join(name for name in headline if name in result)
+    return result
+
+
+def _add_design(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
+    """Capacity is NaN for a component that has no limit."""
+    result.coords["capacity_unit"] = site.component_unit
+    for name, units, title in (
+        ("capacity", "see capacity_unit", "capacity"),
+        ("new_capacity", "see capacity_unit", "capacity built"),
+        ("modules", "1", "modules bought"),
+    ):
+        if name in model.variables:
+            result[name] = described(solution.value(name), units, title)
+    per_unit = site.component_investment + site.component_replacement
+    owning = per_unit * result.new_capacity + site.component_maintenance * result.capacity
+    if "built" in model.variables:
+        owning = owning + site.component_fixed * solution.value("built").fillna(0)
+    result["capacity_cost"] = described(
+        site.cost_factor * owning.fillna(0), _money(site), "cost of owning the component"
+    )
+
+
+def _add_operation(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
+    amounts = list(dict.fromkeys(site.carrier_unit.values.tolist()))
+    units = {"amount": " or ".join(amounts), "rate": " or ".join(map(rate_unit, amounts)), "1": "1"}
+    result.coords["carrier_unit"] = site.carrier_unit
+    for name, (measure, title) in _OPERATION.items():
+        if name in model.variables or name in model.expressions:
+            result[name] = described(solution.value(name).fillna(0), units[measure], title)
+    if "demand" in site.dims:
+        result["load"] = described(site.demand_power, units["rate"], "demand")
+    if "generator" in site.dims:
+        available = site.generator_availability * for_each(
+            result.capacity.reset_coords(drop=True), site, "generator"
+        )
+        spare = (available - result.generation).clip(min=0)
+        result["curtailed"] = described(spare, units["rate"], "available output that is not used")
+    if solution.duals is not None:
+        price = solution.dual("balance") / (site.cost_factor * hours(site))
+        per = " or ".join(f"{site.currency}/{amount}" for amount in amounts)
+        result["price"] = described(price, per, "marginal cost of supply")
+
+
+def _add_accounts(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
+    result["cost"] = described(cost_breakdown(model, solution), _money(site), "cost")
+    annual = result.cost.sum("term") / site.cost_factor
+    result["annual_cost"] = described(annual, f"{site.currency}/a", "annual cost")
+    result["life_cycle_cost"] = described(
+        annual * site.present_value_factor, site.currency, "life-cycle cost"
+    )
+    for name, units in zip(ACCOUNTS, ("kg", f"{site.power}h"), strict=True):
+        title = name.replace("_", " ")
+        if name in model.expressions:
+            result[name] = described(solution.value(name), f"{units}/a", title)
+        if f"{name}_cap" in model.constraints and solution.duals is not None:
+            price = -solution.dual(f"{name}_cap") / site.cost_factor
+            result[f"{name}_price"] = described(
+                price, f"{site.currency}/{units}", f"shadow price of the cap on {title}"
+            )
+
+
+def _money(site: xr.Dataset) -> str:
+    return site.currency if site.basis == "lifetime" else f"{site.currency}/a"
+
+
+def check_result(result: xr.Dataset, site: xr.Dataset) -> None:
+    """Add up the reported flows again, without the model: balances and levels must hold."""
+    result = result.reset_coords(drop=True)
+
+    def at(flow: xr.DataArray, dim: str, end: str = "node") -> xr.DataArray:
+        bus = is_label(site, "node", site[f"{dim}_{end}"])
+        if dim != "converter":
+            bus = bus * is_label(site, "carrier", site[f"{dim}_carrier"])
+        return xr.dot(flow, bus, dim=dim)
+
+    flows: list[Any] = [-demand_by_bus(site)]
+    for name, dim, sign in (
+        ("unserved", "demand", 1),
+        ("generation", "generator", 1),
+        ("converter_flow", "converter", 1),
+        ("discharge", "storage", 1),
+        ("charge", "storage", -1),
+        ("bought", "grid", 1),
+        ("sold", "grid", -1),
+    ):
+        if name in result:
+            flows.append(sign * at(result[name], dim))
+    if "link" in site.dims:
+        flows.append(at(site.link_efficiency * result.backward - result.forward, "link", "from"))
+        flows.append(at(site.link_efficiency * result.forward - result.backward, "link", "to"))
+    errors = {"a balance": abs(sum(flows)) / (1 + sum(map(abs, flows)))}
+    if "storage" in site.dims:
+        size = for_each(result.capacity, site, "storage")
+        low, high = site.storage_min_level * size, site.storage_max_level * size
+        errors["a storage limit"] = abs(result.level - result.level.clip(low, high)) / (1 + size)
+    for what, error in errors.items():
+        if not error.max() <= 1e-4:
+            raise SolveError(f"The solution misses {what} by {float(error.max()):.2g}, relatively.")
