@@ -14,6 +14,9 @@ from modelkit.schema import Case
 if TYPE_CHECKING:
     from linopy import Model
 
+#: The keys with which a case changes its formulation's model.
+_EXTENSIONS = ("variables", "expressions", "constraints", "costs")
+
 
 @dataclass
 class Context:
@@ -28,6 +31,8 @@ class Context:
     notes: list[str] = field(default_factory=list)
     #: Files already parsed in this run.
     cache: dict[Any, Any] = field(default_factory=dict)
+    #: Whether `extend` has been called.
+    extended: bool = False
 
     def path(self, name: str, key: str) -> Path:
         """Find the input file given under `key`, and record its hash for the result."""
@@ -60,8 +65,27 @@ class Context:
         if message not in self.notes:
             self.notes.append(message)
 
+    @property
+    def has_extensions(self) -> bool:
+        """Whether the case has variables, expressions, constraints or costs of its own."""
+        return any(getattr(self.case, group) for group in _EXTENSIONS)
+
+    def refuse_extensions(self, method: str) -> None:
+        """Stop if the case has extensions, which `method` cannot honour."""
+        keys = [f"{group}.{name}" for group in _EXTENSIONS for name in getattr(self.case, group)]
+        if keys:
+            raise InputError(
+                f"{', '.join(keys)}: {method} cannot honour a case's own variables, expressions, "
+                "constraints or costs. Remove them, or choose another method."
+            )
+
     def extend(self, model: "Model") -> "Model":
-        """Add the case's own variables, constraints and costs to a finished model."""
+        """Add the case's own variables, constraints and costs to a finished model, in place.
+
+        Costs go to `add_cost`, and into the objective if the model has one already.
+        """
+        self.extended = True
+        self.refuse_extensions(f"the formulation '{self.case.formulation}'")
         return model
 
     @contextmanager

@@ -64,7 +64,12 @@ class Job:
         with strict_semantics():
             if hasattr(self.study, "solve"):
                 with _blaming(self.file):
+                    self.context.extended = False
                     result = self.study.solve(self.case, inputs, self.context)
+                    if not self.context.extended:
+                        self.context.refuse_extensions(
+                            f"this method of the formulation '{self.case.formulation}'"
+                        )
             else:
                 model = self.build(inputs)
                 result = model_result(model, solve_model(model, self.context))

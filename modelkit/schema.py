@@ -2,9 +2,9 @@
 
 import types
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from modelkit.errors import Problems, suggest
@@ -33,6 +33,78 @@ class Solver(Schema):
     threads: int | None = key(None, "Cores to use; all by default.", ge=1, le=1024)
 
 
+class _Shorthand(Schema):
+    """A schema that may be given as the bare value of one of its keys."""
+
+    shorthand: ClassVar[str]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_shorthand(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | cls) else {cls.shorthand: given}
+
+
+class Set(_Shorthand):
+    """A list stands for `values`."""
+
+    shorthand = "values"
+    alternatives = ("values", "range", "file")
+
+    values: list[Any] | None = key(None, "Labels: text or numbers.", min_length=1)
+    range: list[int] | None = key(
+        None, "Whole numbers: `[first, last]` or `[first, last, step]`.", min_length=2, max_length=3
+    )
+    file: Any = key(None, "A table: its name, or `{file, ...}` with reading options.")
+    column: str | None = key(None, "The table's column. By default the one named like the set.")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(getattr(self, name) is not None for name in self.alternatives) != 1:
+            raise ValueError("give one of values, range or file.")
+        return self
+
+
+class Parameter(_Shorthand):
+    """A number stands for `values`."""
+
+    shorthand = "values"
+    alternatives = ("values", "file", "series")
+
+    dims: list[str] = key([], "The sets that it runs over.")
+    values: Any = key(None, "One value, lists in the order of the sets, or values by label.")
+    file: Any = key(None, "A long or wide table: its name, or `{file, ...}` with reading options.")
+    column: str | None = key(None, "The column of values in a long table.")
+    series: Any = key(None, "A series over `time`: a file, `{file, column}`, `{daily}`, ...")
+    default: float | str | None = key(None, "The value for labels that are left out.")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(getattr(self, name) is not None for name in self.alternatives) != 1:
+            raise ValueError("give one of values, file or series.")
+        return self
+
+
+class Variable(Schema):
+    dims: list[str] = key([], "The sets that it runs over.")
+    type: Literal["continuous", "integer", "binary"] = key("continuous", "The values it takes.")
+    lower: str | None = key(None, "Lower bound: a number or a formula. None by default.")
+    upper: str | None = key(None, "Upper bound: a number or a formula. None by default.")
+    where: str | None = key(None, "It exists only where this holds, and counts as 0 elsewhere.")
+    units: str = key("1", "Its units in the result.")
+    description: str = key("", "Its long name in the result.")
+
+
+class Formula(_Shorthand):
+    """Text stands for `expression`."""
+
+    shorthand = "expression"
+
+    expression: str = key(doc="A formula; for a constraint, with `<=`, `>=` or `==`.")
+    where: str | None = key(None, "It applies only where this holds.")
+    units: str = key("1", "Units in the result: of the value, or of a constraint's dual.")
+    description: str = key("", "Its long name in the result.")
+
+
 class Case(Schema):
     """The keys of every case."""
 
@@ -41,6 +113,13 @@ class Case(Schema):
     seed: int = key(0, "Seed of every random draw.", ge=0)
     output: str | None = key(None, "The result file. The command defaults to `CASE.nc`.")
     solver: Solver = key(Solver(), "How to solve.")
+    export: str | None = key(None, "Also write the model to this `.lp` or `.mps` file.")
+    sets: dict[str, Set] = key({}, "Your own sets of labels, by name.")
+    parameters: dict[str, Parameter] = key({}, "Your own data, by name.")
+    variables: dict[str, Variable] = key({}, "Your own variables, by name.")
+    expressions: dict[str, Formula] = key({}, "Your own formulas, saved in the result by name.")
+    constraints: dict[str, Formula] = key({}, "Your own constraints, by name.")
+    costs: dict[str, Formula] = key({}, "Your own terms of the cost, by name.")
 
 
 S = TypeVar("S", bound=Schema)

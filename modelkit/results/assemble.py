@@ -50,6 +50,22 @@ def model_result(model: Model, solution: Solution) -> xr.Dataset:
     return result
 
 
+def extension_results(solution: Solution, context: Context | None = None) -> xr.Dataset:
+    """The case's own variables and expressions, and `dual_NAME` of its constraints in an LP."""
+    assert solution.layout
+    model, result = solution.layout.model, xr.Dataset()
+    priced = solution.duals is not None and model.type == "LP"
+    for name, saved in json.loads(model.parameters.attrs.get("extensions", "{}")).items():
+        if "value" in saved:
+            values = solution.value(saved["value"])
+        elif priced:
+            values = sum(solution.dual(side) for side in saved["dual"])
+        else:
+            continue
+        result[name] = described(values, saved["units"], saved["long_name"])
+    return result
+
+
 def stamp(
     result: xr.Dataset, config: dict[str, Any], context: Context, seconds: float
 ) -> xr.Dataset:
