@@ -1,0 +1,160 @@
+"""A table as text under its header, with the line of every row."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import field_validator
+
+from modelkit.data import layout, numbers
+from modelkit.data.grid import Grid, from_rows, read_parquet, read_workbook, split_text
+from modelkit.data.layout import fold
+from modelkit.data.text import read_start, read_text
+from modelkit.errors import InputError, Problems, suggest
+from modelkit.schema import Schema, key
+
+
+class FileOptions(Schema):
+    """How to read a file, where its content leaves a doubt."""
+
+    sheet: str | None = key(None, "A workbook's sheet, if several hold numbers.")
+    header: int | None = key(None, "Line of the column names; 0 if there are none.", ge=0)
+    separator: str | None = key(None, "The character between cells, or `tab` or `space`.")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark: `point` or `comma`.")
+    encoding: str | None = key(None, "A code page other than Windows-1252, such as cp1250.")
+
+    @field_validator("separator", "decimal", mode="before")
+    @classmethod
+    def _spell_out(cls, given: object) -> object:
+        marks = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "space": " "}
+        mark = marks.get(str(given), given)
+        if mark is not None and (not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n'):
+            raise ValueError(f"give one character, or one of {', '.join(marks)}.")
+        return mark
+
+
+@dataclass
+class Cells:
+    #: The file, for messages.
+    where: str
+    #: Trimmed text, "" where a cell is empty. The index is each row's line in the file.
+    text: pd.DataFrame
+    decimal: str | None = None
+    separator: str | None = None
+    #: The rows above the header.
+    titles: list[list[str]] = field(default_factory=list)
+    #: What was left out, for the user to know.
+    notes: list[str] = field(default_factory=list)
+    #: What messages call a row.
+    row_word: str = "line"
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.text.columns)
+
+    def find(self, *names: str) -> str | None:
+        """The column that has one of these names, whatever its case and spaces."""
+        for name in names:
+            if name in self.text:
+                return name
+            if found := [column for column in self.columns if fold(column) == fold(name)]:
+                return found[0]
+        return None
+
+    def column(self, name: str) -> str:
+        """As `find`, for a column that must be there."""
+        if found := self.find(name):
+            return found
+        raise InputError(f"{self.where}: no column '{name}'. {suggest(name, self.columns)}")
+
+    def place(self, line: int, column: str | None = None) -> str:
+        return f"{self.where}, {self.row_word} {line}" + (f", column {column}" if column else "")
+
+    def labels(self, name: str) -> pd.Series:
+        """A column as plain strings."""
+        return self.text[self.column(name)].astype(object)
+
+    def numbers(self, name: str, strict: bool = True) -> pd.Series:
+        """A column as floats, NaN where empty. Other text is an error, or NaN if not `strict`."""
+        name = self.column(name)
+        cells = numbers.tidy(self.text[name])
+        values = numbers.to_numbers(cells, self._decimal_of(name, cells))
+        if strict:
+            problems = Problems()
+            for line, cell in cells[np.isnan(values) & ~numbers.is_missing(cells)][:10].items():
+                problems.add(f"{self.place(line, name)}: '{cell[:60]}' is not a number.")
+            problems.raise_any()
+        return pd.Series(values, self.text.index, name=name)
+
+    def _decimal_of(self, name: str, cells: pd.Series) -> str:
+        if self.decimal:
+            return self.decimal
+        doubtful = cells[numbers.is_ambiguous(cells)]
+        if doubtful.empty:
+            return "."
+        marks = numbers.decimal_marks(cells) or self._marks
+        if len(marks) == 1:
+            return next(iter(marks))
+        if not marks and self.separator != ";" and not doubtful.str.contains(",").any():
+            return "."
+        raise InputError(
+            f"{self.place(doubtful.index[0], name)}: '{doubtful.iloc[0]}' may have a decimal mark "
+            "or a thousands separator. Set `decimal` to point or comma."
+        )
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        columns = (numbers.tidy(self.text[name]) for name in self.text)
+        return set().union(*map(numbers.decimal_marks, columns))
+
+
+def read_grid(path: Path, options: FileOptions) -> Grid:
+    start = read_start(path)
+    if start.startswith(b"PK\x03\x04"):
+        return read_workbook(path, options.sheet)
+    if start.startswith(b"PAR1"):
+        table = read_parquet(path)
+        rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+        return from_rows([list(table.columns), *rows])
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old or locked Excel file. Save it as xlsx or CSV.")
+    return split_text(read_text(path, options.encoding), str(path), options.separator)
+
+
+def find_cells(
+    grid: Grid, where: str, options: FileOptions, expected: Collection[str] = ()
+) -> Cells:
+    """The table in a grid. `expected` are column names that help to find its header."""
+    if options.header is None:
+        top = grid.head(300)
+        at = layout.find_header(top, expected)
+    else:
+        at = int(np.searchsorted(grid.lines, options.header)) if options.header else None
+        top = grid.head((at or 0) + 2)
+    if not any(map(any, top)) or (at or 0) >= len(top):
+        raise InputError(f"{where}: there is no table in it.")
+    header, first = ([], 0) if at is None else (top[at], at + 1)
+    names = header
+    if header and first < len(top) and layout.is_unit_row(top[first]):
+        units = [unit.strip("()[]-") for unit in top[first]] + [""] * len(header)
+        names = [f"{n} ({unit})" if unit else n for n, unit in zip(header, units, strict=False)]
+        first += 1
+    text = grid.frame(first, where)
+    text = text.reindex(columns=range(max(len(header), text.shape[1])), fill_value="")
+    keep, footers = layout.body_rows(text, header or [""]) if len(text) else (slice(None), [])
+    text = text[keep]
+    names = names + [""] * (text.shape[1] - len(names))
+    used = [n for n, name in enumerate(names) if name or (text[n] != "").any()]
+    if header and grid.separator and used[-1:] >= [len(header)]:
+        beyond = (text.iloc[:, len(header) :] != "").any(axis=1)
+        raise InputError(
+            f"{where}, line {beyond.idxmax()}: there are more cells than column names. Quote text "
+            "and numbers that hold the separator, or set `separator` or `header`."
+        )
+    text = text.set_axis(layout.unique_names(names), axis=1).iloc[:, used]
+    notes = [f"{where}: line {line} was taken for a footer and left out." for line in footers]
+    return Cells(where, text, options.decimal, grid.separator, top[: at or 0], notes)

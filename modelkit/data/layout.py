@@ -1,0 +1,128 @@
+"""Where the table is in a grid: its header among the titles, and its end among the footers."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from modelkit.data.numbers import MISSING, matches
+
+_NUMBER = re.compile(r"[-+−]?[\d.,' \u00a0\u202f]*\d([eE][-+]?\d+)?")
+_DATE = re.compile(
+    r"(\w{2,9}\.?,? )?(\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|\d{8}[:T ]\d|\d{1,2}[-/. ]+[^\W\d]{3,9}"
+    r"[-/., ]+\d{2,4}|[^\W\d]{3,9}\.? \d{1,2},? \d{4}).*"
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|°?[CF]|(\S+/)?[kMG]?(Wh?|J)(/\S+)?|m/s|km/h|UTC|[yYdDmMhHsS:/. -]{5,}"
+)
+_TOTAL = r"(?i)(grand )?(totale?s?|sum|summe|somma|suma|gesamt|average|mean|min|max)\s*:?"
+
+
+def fold(name: object) -> str:
+    """A header without its case, accents, spaces and punctuation."""
+    plain = unicodedata.normalize("NFKD", str(name)).casefold()
+    return "".join(filter(str.isalnum, plain)) or plain.strip()
+
+
+def find_header(rows: list[list[str]], expected: Collection[str] = ()) -> int | None:
+    """The position of the header among a grid's first rows, or None if there is none."""
+    filled = {n: row for n, row in enumerate(rows) if any(row)}
+    if known := {fold(name) for name in expected}:
+        hits = {n: len(known & set(map(fold, row))) for n, row in filled.items()}
+        if hits and max(hits.values()):
+            return max(hits, key=hits.__getitem__)
+    filled = {n: row for n, row in filled.items() if not row[0].startswith("# ")} or filled
+    if not filled:
+        return None
+    first = _first_data_row(filled)
+    above = [n for n in filled if first is None or n < first]
+    if first is None:
+        widest = Counter(_count(row) for row in filled.values()).most_common(1)[0][0]
+        return next(n for n in above if _count(filled[n]) >= min(widest, max(2, 0.7 * widest)))
+    if len(above) > 1 and is_unit_row(filled[above[-1]]):
+        above.pop()
+    wide = [n for n in above if _count(filled[n]) >= _count(filled[first]) / 2]
+    return wide[-1] if wide else None
+
+
+def _count(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _first_data_row(rows: dict[int, list[str]]) -> int | None:
+    """In a table of dated rows, or of numbers alone, the first of them."""
+    dates = {n: _dated_columns(row) for n, row in rows.items()}
+    usual = Counter(column for columns in dates.values() for column in columns).most_common(1)
+    if usual and (usual[0][1] > len(rows) / 2 or usual[0][0] == 0):
+        column = usual[0][0]
+        found = [n for n in rows if column in dates[n] and _count(rows[n]) > 0]
+    else:
+        found = [n for n, row in rows.items() if row[0] and all(map(_is_number, row))]
+        if len(found) < len(rows) / 2:
+            return None
+    # A title may hold a date too; data are followed by more of their kind.
+    following, members = dict(zip(rows, list(rows)[1:], strict=False)), set(found)
+    first = next((n for n in found if following.get(n, n) in members), found[0])
+    while (before := max((n for n in rows if n < first), default=None)) is not None:
+        if not _is_faulty_data(rows[before], rows[first]):
+            break
+        first = before
+    return first
+
+
+def _is_faulty_data(row: list[str], data: list[str]) -> bool:
+    """Whether a row just above the data is one of them, with a slip in it."""
+    return len(row) == len(data) and bool(re.match(r"[-+]?\d[\d\W]", row[0] + " "))
+
+
+def _dated_columns(row: list[str]) -> list[int]:
+    return [n for n, cell in enumerate(row[:30]) if len(cell) < 80 and _DATE.fullmatch(cell)]
+
+
+def _is_number(cell: str) -> bool:
+    return cell.lower() in MISSING or bool(_NUMBER.fullmatch(cell))
+
+
+def is_unit_row(row: list[str]) -> bool:
+    units = [cell for cell in row if cell and cell != "-"]
+    return bool(units) and all(_UNIT.fullmatch(cell) for cell in units)
+
+
+def unique_names(header: list[str]) -> list[str]:
+    """A column with no name takes its position; a repeated name gets ` #2`."""
+    seen: Counter[str] = Counter()
+    names = []
+    for position, cell in enumerate(header, start=1):
+        name = " ".join(cell.split()) or f"column {position}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return names
+
+
+def body_rows(cells: pd.DataFrame, header: list[str]) -> tuple[np.ndarray, list[int]]:
+    """Which rows hold data, and the lines of the footers that were left out.
+
+    Empty rows, comments and repeats of the header are not data.
+    """
+    counts = sum((cells[name] != "").to_numpy(int) for name in cells)
+    first = cells.iloc[:, 0]
+    keep = (counts > 0) & ~matches(first, "# .*|#")
+    repeated = np.flatnonzero((first == header[0]).to_numpy(bool) & keep) if any(header) else []
+    if len(repeated):
+        same = cells.iloc[repeated, : len(header)] == header[: cells.shape[1]]
+        keep[repeated[same.all(axis=1).to_numpy(bool)]] = False
+    tail = np.flatnonzero(keep)[-40:]
+    footers: list[int] = []
+    wide = _count(header) > 1
+    for row in tail[:0:-1]:
+        text = first.iloc[row]
+        prose = counts[row] == 1 and not _DATE.fullmatch(text) and not _is_number(text)
+        apart = not counts[row - 1] or bool(re.search(r": |©|\S+ \S+ \S+ \S|^[#*]|^-{3}", text))
+        if not (re.fullmatch(_TOTAL, text) or (prose and apart and (wide or " " in text))):
+            break
+        keep[row] = False
+        footers.insert(0, int(cells.index[row]))
+    return keep, footers

@@ -1,0 +1,60 @@
+"""Numbers as people write them: decimal commas, thousands separators, marks for a missing value."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+MISSING = ("", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a")
+
+_PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_SPACES = "[ '’\u00a0\u202f\u2009]"
+#: One mark before three digits: a decimal mark or a thousands separator.
+_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_FORMS = {
+    ".": rf"{_PLAIN}|[-+]?[1-9]\d{{0,2}}(,\d{{2,3}})*,\d{{3}}(\.\d*)?",
+    ",": r"[-+]?(\d+,?\d*|,\d+)([eE][-+]?\d+)?|[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?",
+}
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
+    found = pc.match_substring_regex(pa.array(cells), f"^(?:{pattern})$")
+    return np.array(found, dtype=bool)
+
+
+def is_missing(cells: pd.Series) -> np.ndarray:
+    return np.array(pc.is_in(pc.utf8_lower(pa.array(cells)), pa.array(MISSING)), dtype=bool)
+
+
+def tidy(cells: pd.Series) -> pd.Series:
+    """Plain minus signs, and no spaces or apostrophes between thousands."""
+    if matches(cells, r"[-+.,\deE]*").all():
+        return cells
+    cells = cells.str.replace("^[−–'](.)", r"\1", regex=True).where(
+        cells.str.startswith("'"), cells.str.replace("^[−–](.)", r"-\1", regex=True)
+    )
+    grouped = matches(cells, rf"[-+]?\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d*)?")
+    return cells.mask(grouped, cells.str.replace(_SPACES, "", regex=True))
+
+
+def decimal_marks(cells: pd.Series) -> set[str]:
+    """The decimal marks that tidy cells prove to be in use."""
+    point, comma = (matches(cells, form) for form in _FORMS.values())
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def is_ambiguous(cells: pd.Series) -> np.ndarray:
+    return matches(cells, _EITHER)
+
+
+def to_numbers(cells: pd.Series, decimal: str) -> np.ndarray:
+    """Tidy cells as numbers, NaN where they are none. `decimal` settles those that allow both."""
+    values = np.full(len(cells), np.nan)
+    left = np.arange(len(cells))
+    for mark in sorted(_FORMS, key=lambda mark: mark != decimal):
+        fits = matches(cells, _FORMS[mark])
+        text = pc.replace_substring(pa.array(cells[fits]), "," if mark == "." else ".", "")
+        values[left[fits]] = pc.replace_substring(text, ",", ".").cast(pa.float64())
+        cells, left = cells[~fits], left[~fits]
+    values[np.isinf(values)] = np.nan
+    return values
