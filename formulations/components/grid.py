@@ -44,7 +44,7 @@ def load(specs: Mapping[str, Grid], loader: Loader) -> xr.Dataset:
     for name, spec in specs.items():
         where = f"grids.{name}"
         monthly = spec.peak_period == "month"
-        row = rows[name] = loader.place(spec) | fields(spec, "emissions", "primary_energy")
+        row = rows[name] = fields(spec, "emissions", "primary_energy") | loader.place(spec)
         row["peak_charge"] = spec.peak_charge
         row["periods_a_year"] = 12 if monthly else 1
         month = (local.year * 12 + local.month).to_numpy()
