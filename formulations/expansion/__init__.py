@@ -1,0 +1,1 @@
+"""National generation and transmission expansion."""

@@ -1,0 +1,88 @@
+"""Solve the program: round its relaxation, and branch only if that misses the gap.
+
+A base-load plant is seldom the marginal one, so few binaries are fractional in the relaxation,
+whose optimum also proves the gap.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from formulations.expansion.arrays import each_period
+from formulations.expansion.model import most_available
+from modelkit.errors import SolveError
+from modelkit.solve.exclusive import Pairs, solve_exclusive
+from modelkit.solve.once import graded
+from modelkit.solve.program import Program
+from modelkit.solve.solution import Solution
+
+
+def refuse_shortage(system: xr.Dataset) -> None:
+    """The commonest cause of infeasibility, found without a solve."""
+    supply = (most_available(system) * (1 - system.plant_loss)).sum("plant")
+    demand = (system.demand_power / (1 - system.demand_loss)).sum("demand")
+    if (short := np.flatnonzero(demand > supply * (1 + 1e-7) + 1e-7)).size:
+        first = short[0]
+        raise SolveError(
+            f"The model is infeasible: in the period {system.period.values[first]} the demands draw "
+            f"{demand.values[first]:,.1f} MW, and all plants and candidates can deliver "
+            f"{supply.values[first]:,.1f} MW ({short.size} of {demand.size} periods fall short). "
+            "Add plants, or set unserved_cost.",
+            "infeasible",
+        )
+
+
+def solve_plan(program: Program, system: xr.Dataset) -> Solution:
+    """A checked solution, with the duals that hold when its integers are fixed."""
+    assert program.layout
+    pairs = _opposite_flows(program, system)
+    on = program.layout.flat_columns("on")
+    if not on.size:
+        return solve_exclusive(program, pairs)
+    gap, limits = program.solver.gap, (program.data.lower[on], program.data.upper[on])
+    program.set_integer(on, False)
+    relaxed = program.solve()
+    rounded = _round(program, system, relaxed, pairs)
+    if rounded and (rounded := graded(rounded, relaxed.bound, gap)).status == "optimal":
+        return rounded
+    program.set_bounds(on, *limits)
+    program.set_integer(on, True)
+    if rounded:
+        program.start_from(rounded.x)
+    try:
+        found = solve_exclusive(program, pairs)
+    except SolveError as error:
+        if rounded and error.status == "time_limit":
+            return rounded
+        raise
+    best = rounded if rounded and rounded.objective < found.objective else found
+    return graded(best, max(relaxed.bound, found.bound), gap)
+
+
+def _round(
+    program: Program, system: xr.Dataset, relaxed: Solution, pairs: Pairs
+) -> Solution | None:
+    """Keep on the plants at half their output or more; failing that, those at all of it."""
+    capacity = system.plant_existing
+    if system.plant_candidate.any():
+        capacity = capacity + relaxed.value("plant_capacity").fillna(0)
+    full = system.availability * each_period(capacity, system)
+    for share in (0.5, 1 - 1e-6):
+        on = (relaxed.value("generation") >= share * full) & (full > 0)
+        program.set_bounds(program.columns("on"), on, on)
+        try:
+            solution = solve_exclusive(program, pairs, program.solve(explain=False))
+        except SolveError:
+            continue
+        return replace(solution, bound=relaxed.bound)
+    return None
+
+
+def _opposite_flows(program: Program, system: xr.Dataset) -> Pairs:
+    """Lines must not run both ways at once, which would burn a surplus as losses."""
+    if "connection" not in system.dims:
+        return Pairs(np.empty((2, 0), int), np.empty((2, 0)), np.empty((2, 0), int))
+    flows = np.stack([program.columns(name).values.ravel() for name in ("forward", "backward")])
+    flows = flows[:, flows[1] >= 0]
+    return Pairs(flows, np.ones(flows.shape), np.full(flows.shape, -1))

@@ -1,0 +1,186 @@
+"""A solved plan as a result, and the check of that result against its inputs."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import Model
+
+from formulations.expansion.arrays import each_period
+from modelkit.errors import SolveError
+from modelkit.results.assemble import cost_breakdown, described, outcome
+from modelkit.solve.solution import Solution
+
+_LABELS = {
+    "period": ("year",),
+    "source": ("renewable",),
+    "area": ("within", "latitude", "longitude"),
+    "node": ("area", "latitude", "longitude"),
+    "plant": ("source", "candidate", "node", "area", "latitude", "longitude"),
+    "demand": ("node", "area", "latitude", "longitude"),
+    "connection": (
+        *("kind", "candidate", "start", "end"),
+        *("from_latitude", "from_longitude", "to_latitude", "to_longitude"),
+    ),
+}
+_RENAMED = {"connection_start": "connection_from", "connection_end": "connection_to"}
+_DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
+
+
+def read_result(model: Model, solution: Solution, system: xr.Dataset, money: str) -> xr.Dataset:
+    result = xr.Dataset(attrs=outcome(solution))
+    result["duration"] = described(system.period_hours, "h", "length of the period")
+    _add_capacity(result, model, solution, system)
+    _add_operation(result, model, solution, system)
+    check_result(result, system)
+    _add_energy(result, system)
+    _add_costs(result, model, solution, system, money)
+    _add_prices(result, model, solution, system, money)
+    for dim in set(_LABELS) & set(system.dims):
+        for label in _LABELS[dim]:
+            name, units = f"{dim}_{label}", _DEGREES.get(label.split("_")[-1], "1")
+            result.coords[_RENAMED.get(name, name)] = system[name].assign_attrs(units=units)
+    headline = ("total_built", "total_connection_built", "cost", "lcoe", "total_emissions")
+    result.attrs["headline"] = " ".join(name for name in headline if name in result)
+    return result.isel(node=system.node_in_grid.values)
+
+
+def _by(values: xr.DataArray, labels: xr.DataArray, index: pd.Index) -> xr.DataArray:
+    """Sum into every label of `index`."""
+    dim = str(labels.dims[0])
+    values = values.transpose(dim, ...)
+    total = np.zeros((len(index), *values.shape[1:]))
+    np.add.at(total, index.get_indexer(labels.values), values.values)
+    return xr.DataArray(total, [index, *(values.indexes[other] for other in values.dims[1:])])
+
+
+def _yearly(power: xr.DataArray, system: xr.Dataset) -> xr.DataArray:
+    energy = _by(power * system.period_hours, system.period_year, system.indexes["year"])
+    return energy.transpose(..., "year")
+
+
+def _add_capacity(result: xr.Dataset, model: Model, solution: Solution, system: xr.Dataset) -> None:
+    for dim, prefix in (("plant", ""), ("connection", "connection_")):
+        if dim not in system.dims:
+            continue
+        capacity = system[f"{dim}_existing"]
+        built = xr.zeros_like(capacity)
+        if f"{dim}_built" in model.variables:
+            built = solution.value(f"{dim}_built").fillna(0)
+            capacity = capacity + solution.value(f"{dim}_capacity").fillna(0)
+        result[f"{prefix}built"] = described(built, "MW", f"{dim} capacity ordered")
+        limited = capacity.where(np.isfinite(capacity))
+        result[f"{prefix}capacity"] = described(limited, "MW", f"{dim} capacity in service")
+    for name, title in (("built", "ordered"), ("capacity", "in service")):
+        by_source = _by(result[name], system.plant_source, system.indexes["source"])
+        result[f"source_{name}"] = described(by_source, "MW", f"capacity {title}, by source")
+    result["total_built"] = described(result.source_built.sum("year"), "MW", "capacity built")
+    if "connection_built" in model.variables:
+        total = result.connection_built.sum()
+        result["total_connection_built"] = described(total, "MW", "connections built")
+
+
+def _add_operation(
+    result: xr.Dataset, model: Model, solution: Solution, system: xr.Dataset
+) -> None:
+    result["load"] = described(system.demand_power, "MW", "demand")
+    result["generation"] = described(solution.value("generation"), "MW", "generation")
+    spare = system.availability * each_period(result.capacity, system) - result.generation
+    result["spare"] = described(spare.clip(min=0), "MW", "available output that is not used")
+    if "on" in model.variables:
+        on = (result.generation > 1e-6).where(system.plant_base_load)
+        result["on"] = described(on, "1", "base-load plant runs")
+    if "unserved" in model.variables:
+        result["unserved"] = described(solution.value("unserved"), "MW", "demand not served")
+    if "connection" in system.dims:
+        flow = solution.value("forward") - solution.value("backward").fillna(0)
+        result["flow"] = described(flow, "MW", "power entering at the start (+) or the end (-)")
+        result["transfer"] = described(_yearly(flow, system), "MWh", "net energy sent")
+
+
+def _add_energy(result: xr.Dataset, system: xr.Dataset) -> None:
+    produced = _yearly(result.generation, system)
+    consumed = _yearly(result["load"] - result.get("unserved", 0), system)
+    sources = system.indexes["source"]
+
+    def by_area(energy: xr.DataArray, labels: xr.DataArray) -> xr.DataArray:
+        parts = _by(energy, labels, system.indexes["part"])
+        return xr.dot(system.holds.astype(float), parts, dim="part")
+
+    def share(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
+        return part / whole.where(whole > 0)
+
+    energy = _by(produced, system.plant_source, sources)
+    emissions = _by(produced * system.plant_emissions, system.plant_source, sources)
+    production = by_area(produced, system.plant_area)
+    consumption = by_area(consumed, system.demand_area)
+    renewable = by_area(produced * system.plant_renewable, system.plant_area)
+    losses = produced.sum("plant") - consumed.sum("demand")
+    for name, values, units, title in (
+        ("energy", energy, "MWh", "energy produced"),
+        ("mix", share(energy, energy.sum("source")), "1", "share of the energy produced"),
+        ("emissions", emissions, "t", "CO2 emitted"),
+        ("total_emissions", emissions.sum(), "t", "CO2 emitted"),
+        ("production", production, "MWh", "energy produced in the area"),
+        ("consumption", consumption, "MWh", "energy consumed in the area"),
+        ("surplus", production - consumption, "MWh", "surplus (+) or deficit (-)"),
+        ("renewable_share", share(renewable, production), "1", "renewable share of production"),
+        ("losses", losses, "MWh", "energy lost in the grid"),
+    ):
+        result[name] = described(values, units, title)
+
+
+def _add_costs(
+    result: xr.Dataset, model: Model, solution: Solution, system: xr.Dataset, money: str
+) -> None:
+    """The solver never sees the constant cost of existing assets, so it cannot loosen the gap."""
+    sunk = (system.plant_sunk_cost + system.get("connection_sunk_cost", 0)).to_series()
+    terms = pd.concat([cost_breakdown(model, solution).to_series(), sunk.add_prefix("existing_")])
+    cost = xr.DataArray(terms.to_numpy(), [pd.Index(terms.index, name="term", dtype=object)])
+    result["cost"] = described(cost, money, "present cost")
+    result.attrs["objective"] = solution.objective + float(sunk.sum())
+    result["discount_factor"] = described(system.discount, "1", "discount factor")
+    served = (system.weight * (result["load"] - result.get("unserved", 0))).sum()
+    paid = cost.drop_sel(term="unserved", errors="ignore").sum()
+    lcoe = paid / served.where(served > 0)
+    result["lcoe"] = described(lcoe, f"{money}/MWh", "levelised cost of energy")
+
+
+def _add_prices(
+    result: xr.Dataset, model: Model, solution: Solution, system: xr.Dataset, money: str
+) -> None:
+    if solution.duals is None:
+        return
+    price = solution.dual("balance").transpose("node", "period") / system.weight
+    result["price"] = described(price, f"{money}/MWh", "nodal price, with the integers fixed")
+    if "renewable_share" in model.constraints:
+        dual = solution.dual("renewable_share").reindex(area=system.area).fillna(0)
+        result["renewable_price"] = described(
+            dual / system.discount, f"{money}/MWh", "shadow price of the least renewable share"
+        )
+
+
+def check_result(result: xr.Dataset, system: xr.Dataset) -> None:
+    """Add up the reported flows again, without the model: balances and limits must hold."""
+    nodes = system.indexes["node"]
+    served = result["load"] - result.get("unserved", 0)
+    gains = [
+        _by(result.generation * (1 - system.plant_loss), system.plant_bus, nodes),
+        _by(-served / (1 - system.demand_loss), system.demand_bus, nodes),
+    ]
+    full = system.availability * each_period(result.capacity, system)
+    idle = np.minimum(result.generation, full - result.generation) * system.plant_base_load
+    errors = {
+        "a plant's limit": (result.generation - full) / (1 + full),
+        "a base-load plant's output": idle / (1 + full),
+    }
+    if "flow" in result:
+        flow, kept = result.flow, 1 - system.connection_loss
+        forward, backward = flow.clip(min=0), (-flow).clip(min=0)
+        gains.append(_by(kept * backward - forward, system.connection_start_bus, nodes))
+        gains.append(_by(kept * forward - backward, system.connection_end_bus, nodes))
+        limit = each_period(result.connection_capacity, system)
+        errors["a connection's limit"] = ((abs(flow) - limit) / (1 + limit)).fillna(0)
+    errors["a balance"] = abs(sum(gains)) / (1 + sum(map(abs, gains)))
+    for what, error in errors.items():
+        if not error.max() <= 1e-4:
+            raise SolveError(f"The solution misses {what} by {float(error.max()):.2g}, relatively.")

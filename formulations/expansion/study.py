@@ -1,0 +1,42 @@
+"""Plan a country's plants and grid over many years, at least present cost."""
+
+import xarray as xr
+from linopy import Model
+
+from formulations.expansion.arrays import to_dataset
+from formulations.expansion.inputs import load_tables
+from formulations.expansion.method import refuse_shortage, solve_plan
+from formulations.expansion.model import build_model
+from formulations.expansion.result import read_result
+from formulations.expansion.schema import ExpansionCase as Case
+from modelkit.context import Context
+from modelkit.solve.program import Program
+
+
+def load(case: Case, context: Context) -> xr.Dataset:
+    return to_dataset(load_tables(case, context), case, context)
+
+
+def build(case: Case, system: xr.Dataset) -> Model:
+    return build_model(system, case.unserved_cost)
+
+
+def solve(case: Case, system: xr.Dataset, context: Context) -> xr.Dataset:
+    if case.unserved_cost is None:
+        refuse_shortage(system)
+    model = context.extend(build(case, system))
+    program = Program.of(model, case.solver, context.log)
+    with context.progress("Solving"):
+        solution = solve_plan(program, system)
+    result = read_result(model, solution, system, case.currency)
+    if (
+        "unserved" in result
+        and (unserved := float((result.unserved * result.duration).sum())) > 0.5
+    ):
+        context.note(f"{unserved:,.0f} MWh of demand go unserved.")
+    if "flow" in result and "price" in result and (result.price < -1e-6).any():
+        context.note(
+            "Some prices are negative. Where they are, losing energy pays, and flows may take "
+            "detours or go round a loop of lines."
+        )
+    return result
