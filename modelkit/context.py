@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import xarray as xr
+
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Case
 
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
 
 #: The keys with which a case changes its formulation's model.
 _EXTENSIONS = ("variables", "expressions", "constraints", "costs")
+
+#: The arrays of a study's inputs that formulas can use.
+_OFFERED = ("duration", "weight", "probability")
 
 
 @dataclass
@@ -33,6 +38,8 @@ class Context:
     cache: dict[Any, Any] = field(default_factory=dict)
     #: Whether `extend` has been called.
     extended: bool = False
+    #: The labels and weights of the study's inputs, for the case's own formulas.
+    inputs: xr.Dataset = field(default_factory=xr.Dataset)
 
     def path(self, name: str, key: str) -> Path:
         """Find the input file given under `key`, and record its hash for the result."""
@@ -79,13 +86,24 @@ class Context:
                 "constraints or costs. Remove them, or choose another method."
             )
 
+    def offer(self, inputs: Any) -> None:
+        """Let the case's own formulas use the labels and weights of a study's inputs."""
+        if isinstance(inputs, xr.Dataset):
+            self.inputs = inputs.reset_coords()[
+                [name for name in _OFFERED if name in inputs.variables]
+            ]
+            self.inputs = self.inputs.assign_coords(dict(inputs.indexes))
+
     def extend(self, model: "Model") -> "Model":
         """Add the case's own variables, constraints and costs to a finished model, in place.
 
         Costs go to `add_cost`, and into the objective if the model has one already.
         """
         self.extended = True
-        self.refuse_extensions(f"the formulation '{self.case.formulation}'")
+        if self.has_extensions or self.case.sets or self.case.parameters:
+            from modelkit.algebra.extend import extend
+
+            extend(model, self)
         return model
 
     @contextmanager

@@ -13,6 +13,7 @@ import xarray as xr
 from linopy import Model
 
 from modelkit import overrides as override_rules
+from modelkit.algebra.export import check_format, export_model
 from modelkit.catalog import find_case
 from modelkit.config import compose, config_loader, resolve
 from modelkit.context import Context
@@ -37,20 +38,35 @@ class Job:
 
     @property
     def output(self) -> Path | None:
-        if self.case.output is None:
-            return None
-        path = Path(self.case.output).expanduser()
-        return path if self.case.output in self.context.typed else self.file.parent / path
+        return None if self.case.output is None else self._destination(self.case.output)
+
+    def _destination(self, name: str) -> Path:
+        path = Path(name).expanduser()
+        return path if name in self.context.typed else self.file.parent / path
 
     def load(self) -> Any:
         with strict_semantics(), _blaming(self.file):
-            return self.study.load(self.case, self.context)
+            if self.case.export is not None:
+                check_format(self._destination(self.case.export))
+                self._need_model()
+            inputs = self.study.load(self.case, self.context)
+        self.context.offer(inputs)
+        return inputs
 
-    def build(self, inputs: Any) -> Model:
+    def _need_model(self) -> None:
         if not hasattr(self.study, "build"):
             raise InputError(f"The formulation '{self.case.formulation}' has no linopy model.")
+
+    def build(self, inputs: Any) -> Model:
+        """The model with the case's extensions. It is written out if the case has `export`."""
+        self._need_model()
         with strict_semantics(), _blaming(self.file):
-            return self.context.extend(self.study.build(self.case, inputs))
+            model = self.context.extend(self.study.build(self.case, inputs))
+            if self.case.export is not None:
+                path = self._destination(self.case.export)
+                export_model(model, path)
+                self.context.note(f"The model was exported to {path}.")
+        return model
 
     def run(self, output: Path | None = None) -> xr.Dataset:
         """Solve, and write the result and the solver's log if there is an `output`."""
@@ -63,6 +79,8 @@ class Job:
             self.context.log.unlink(missing_ok=True)
         with strict_semantics():
             if hasattr(self.study, "solve"):
+                if self.case.export is not None:
+                    self.build(inputs)
                 with _blaming(self.file):
                     self.context.extended = False
                     result = self.study.solve(self.case, inputs, self.context)

@@ -75,7 +75,8 @@ class Parameter(_Shorthand):
     file: Any = key(None, "A long or wide table: its name, or `{file, ...}` with reading options.")
     column: str | None = key(None, "The column of values in a long table.")
     series: Any = key(None, "A series over `time`: a file, `{file, column}`, `{daily}`, ...")
-    default: float | str | None = key(None, "The value for labels that are left out.")
+    default: Any = key(None, "The value for labels that are left out.")
+    to: str | None = key(None, "Makes it a mapping: its values are labels of this set.")
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
+from modelkit.algebra.labels import to_local
+
 _MOST_ROWS = 14
 
 
@@ -90,6 +92,7 @@ def print_check(file: Path, model: Model | None, notes: Sequence[str]) -> None:
         groups = {
             "Variables": model.variables,
             "Expressions": model.expressions,
+            "Data": model.parameters,
             "Constraints": model.constraints,
         }
         labels = {
@@ -97,6 +100,8 @@ def print_check(file: Path, model: Model | None, notes: Sequence[str]) -> None:
         }
         print("Dimensions")
         for dim, index in labels.items():
+            if index.dtype.kind == "M":  # Formulas take local times.
+                index = to_local(index, model.parameters.attrs.get("timezone", "UTC"))
             more = f", ... {index[-1]}" if len(index) > 6 else ""
             first = index[:2] if more else index
             print(f"  {dim} ({len(index)}): {', '.join(map(str, first))}{more}")

@@ -11,6 +11,8 @@ import yaml
 from linopy import Model
 
 from modelkit.context import Context
+from modelkit.results.extensions import CONSTANT, OWN, RECORD, Carried, with_extensions
+from modelkit.results.extensions import extension_results as extension_results
 from modelkit.results.netcdf import FORMAT_VERSION
 from modelkit.solve.modelling import cost_terms
 from modelkit.solve.solution import Solution
@@ -26,8 +28,13 @@ def described(values: Any, units: str, long_name: str) -> xr.DataArray:
 
 
 def outcome(solution: Solution) -> dict[str, Any]:
-    """The attributes that every result must set."""
-    return {"status": solution.status, "objective": solution.objective, "gap": solution.gap}
+    """The attributes that every result must set.
+
+    They carry the values of the case's own variables and expressions, which `stamp` unpacks.
+    """
+    attrs = {"status": solution.status, "objective": solution.objective, "gap": solution.gap}
+    own = extension_results(solution)
+    return attrs | ({RECORD: Carried(own)} if own else {})
 
 
 def cost_breakdown(model: Model, solution: Solution) -> xr.DataArray:
@@ -39,30 +46,17 @@ def cost_breakdown(model: Model, solution: Solution) -> xr.DataArray:
 def model_result(model: Model, solution: Solution) -> xr.Dataset:
     """Every variable and named expression under its own name, and `dual_NAME` for an LP."""
     result = xr.Dataset(attrs=outcome(solution))
+    own = extension_results(solution)
     for name in [*model.variables, *model.expressions]:
-        result[name] = described(solution.value(name), "1", name)
+        if name != CONSTANT and name.removeprefix(OWN) not in own:
+            result[name] = described(solution.value(name), "1", name)
     if model.type == "LP" and solution.duals is not None:
         for name in model.constraints:
-            result[f"dual_{name}"] = described(solution.dual(name), "1", f"dual of {name}")
+            if f"dual_{name}" not in own:
+                result[f"dual_{name}"] = described(solution.dual(name), "1", f"dual of {name}")
     if cost_terms(model):
         result["cost"] = described(cost_breakdown(model, solution), "1", "cost")
-    result.attrs["headline"] = " ".join(list(model.variables)[:4])
-    return result
-
-
-def extension_results(solution: Solution, context: Context | None = None) -> xr.Dataset:
-    """The case's own variables and expressions, and `dual_NAME` of its constraints in an LP."""
-    assert solution.layout
-    model, result = solution.layout.model, xr.Dataset()
-    priced = solution.duals is not None and model.type == "LP"
-    for name, saved in json.loads(model.parameters.attrs.get("extensions", "{}")).items():
-        if "value" in saved:
-            values = solution.value(saved["value"])
-        elif priced:
-            values = sum(solution.dual(side) for side in saved["dual"])
-        else:
-            continue
-        result[name] = described(values, saved["units"], saved["long_name"])
+    result.attrs["headline"] = " ".join([name for name in model.variables if name in result][:4])
     return result
 
 
@@ -70,7 +64,7 @@ def stamp(
     result: xr.Dataset, config: dict[str, Any], context: Context, seconds: float
 ) -> xr.Dataset:
     """Record how a result was made, and hold it to the result format."""
-    result = result.copy()
+    result = with_extensions(result, context)
     for name, array in result.data_vars.items():
         # xarray keeps the units of a date in the file's encoding.
         needed = {"long_name"} if array.dtype.kind == "M" else {"units", "long_name"}

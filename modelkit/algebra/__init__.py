@@ -1,0 +1,1 @@
+"""Sets, variables and constraints written in the case file."""
