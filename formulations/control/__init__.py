@@ -1,0 +1,1 @@
+"""Robust rolling-horizon control of a microgrid with storage (Roussineau 2018)."""

@@ -1,0 +1,61 @@
+"""What really happens in a step, once the set-points meet the actual load and generation."""
+
+from typing import NamedTuple
+
+from formulations.control.controller import SetPoints
+from formulations.control.planner import NOTHING
+from formulations.control.settings import Settings, Storage
+from formulations.control.window import State
+
+
+class Outcome(NamedTuple):
+    """The first three fields are the next `State`."""
+
+    level: float
+    storage_power: float
+    grid_power: float
+    shed: float
+    curtailed: float
+
+
+def operate(
+    settings: Settings, hours: float, state: State, order: SetPoints, load: float, generation: float
+) -> Outcome:
+    """The store follows its set-point, and the grid takes the forecast's error.
+
+    At a limit of the connection the store helps out. On an island it follows the load, unless
+    the plan itself sheds or curtails.
+    """
+    grid, store, power = settings.grid, settings.storage, order.storage_power
+    least, most = _room(store, hours, state, power)
+    net_load = load - generation
+    if order.islanded:
+        least = power if order.shed > NOTHING else least
+        most = max(power, min(most, 0)) if order.curtailed > NOTHING else most
+        power = _clip(-net_load, least, most)
+        power = _clip(power, -load, generation)  # With no source or no taker, the store trips.
+        missing = net_load + power
+        exchange, shed, curtailed = 0.0, max(missing, 0.0), max(-missing, 0.0)
+    else:
+        power = max(min(power, grid.import_limit - net_load), least, -load - grid.export_limit)
+        lowest = order.grid_power if order.curtailed > NOTHING else -grid.export_limit
+        curtailed = _clip(lowest - net_load - power, 0.0, generation)
+        exchange, shed = net_load + power + curtailed, 0.0
+    stored = power * store.charge_efficiency if power > 0 else power / store.discharge_efficiency
+    level = max(state.level + hours * (stored - store.loss), 0.0)
+    return Outcome(level, power, exchange, shed, curtailed)
+
+
+def _room(store: Storage, hours: float, state: State, planned: float) -> tuple[float, float]:
+    """The range of net charge that keeps the store's limits, widened to hold the set-point."""
+    low, high = store.limits
+    idle, step = state.level - hours * store.loss, store.power_step or float("inf")
+    spare = max(idle - low, 0.0) * store.discharge_efficiency / hours
+    space = max(high - idle, 0.0) / store.charge_efficiency / hours
+    least = max(-store.rating, -spare, state.storage_power - step)
+    most = min(store.rating, space, state.storage_power + step)
+    return min(least, planned), max(most, planned)
+
+
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
