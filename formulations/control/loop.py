@@ -42,7 +42,8 @@ def simulate(
         return operate(settings, site.step, State(*before[:3]), order, *actual)
 
     start = Outcome(*first_state(settings), 0.0, 0.0)  # type: ignore[arg-type]
-    steps = roll(spans(len(load), reach), start, plan, carry_out, site.axis.local, context, task)
+    windows = spans(np.ones(len(load)), reach, 1)
+    steps = roll(windows, start, plan, carry_out, site.axis.local, context, task)
     orders, outcomes = zip(*steps, strict=True)
     run = pd.DataFrame(outcomes, site.axis.time)
     for name in ("islanded", "seconds"):

@@ -23,12 +23,19 @@ class Span(NamedTuple):
     stop: int
 
 
-def spans(steps: int, horizon: int, stride: int = 1) -> list[Span]:
-    """Windows of `horizon` steps that move on by `stride`, and end with the last step."""
-    return [
-        Span(start, min(start + stride, steps), min(start + horizon, steps))
-        for start in range(0, steps, stride)
-    ]
+def spans(durations: np.ndarray, horizon: float, stride: float) -> list[Span]:
+    """Windows over steps of these `durations`, in whose unit `horizon` and `stride` are given.
+
+    A window holds the steps that begin within `horizon`, and keeps those within `stride`.
+    """
+    begins = np.cumsum(durations) - durations
+    keeps, stops = (begins.searchsorted(begins + span * (1 - 1e-6)) for span in (stride, horizon))
+    windows, start = [], 0
+    while start < len(begins):
+        keep = max(int(keeps[start]), start + 1)
+        windows.append(Span(start, keep, max(int(stops[start]), keep)))
+        start = keep
+    return windows
 
 
 def roll(
