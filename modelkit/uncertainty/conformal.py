@@ -8,14 +8,13 @@ import numpy as np
 
 from modelkit.schema import Schema, key
 
-# At this widening an interval has shrunk to its point.
-_NARROWEST = -1.0
+# A widening is the logarithm of a factor. The limits keep a long spell of constant values, or of
+# values that no interval can hold, from being remembered for ever.
+_NARROWEST, _WIDEST = np.log(0.02), np.log(1e4)
 
 
 class Calibration(Schema):
-    rate: float = key(
-        0.2, "Widening after a day of misses, as a share of the networks' width.", ge=0, le=10
-    )
+    rate: float = key(0.5, "A day of misses multiplies the width by about exp(rate).", ge=0, le=5)
     reserve: float = key(
         0.1,
         "Share of the allowed misses that is not aimed at, so that coverage ends above its level.",
@@ -24,19 +23,20 @@ class Calibration(Schema):
     )
 
 
-def widen(band: np.ndarray, widening: np.ndarray, least_width: float) -> np.ndarray:
+def widen(band: np.ndarray, widening: np.ndarray, least_width: np.ndarray) -> np.ndarray:
     """`band` is lower bound, point and upper bound. Each bound moves away from the point."""
-    below, above = _arms(band, least_width)
-    return np.stack([band[1] - (1 + widening) * below, band[1], band[1] + (1 + widening) * above])
+    below, above = _arms(band, least_width) * np.exp(widening)
+    return np.stack([band[1] - below, band[1], band[1] + above])
 
 
-def needed_widening(band: np.ndarray, actual: np.ndarray, least_width: float) -> np.ndarray:
+def needed_widening(band: np.ndarray, actual: np.ndarray, least_width: np.ndarray) -> np.ndarray:
     """The least widening at which each interval holds its value."""
     below, above = _arms(band, least_width)
-    return np.maximum((band[1] - actual) / below, (actual - band[1]) / above) - 1
+    factor = np.maximum((band[1] - actual) / below, (actual - band[1]) / above)
+    return np.log(np.maximum(factor, np.exp(_NARROWEST)))
 
 
-def _arms(band: np.ndarray, least_width: float) -> np.ndarray:
+def _arms(band: np.ndarray, least_width: np.ndarray) -> np.ndarray:
     return np.maximum(np.diff(band, axis=0), least_width / 2)
 
 
@@ -54,5 +54,5 @@ def track(
     columns, gains = np.arange(len(leads)), gain * np.isfinite(needed)
     for now, (need, step) in enumerate(zip(needed, gains, strict=True), start=known):
         missed = need > rows[now - leads, columns]
-        rows[now] = np.maximum(rows[now - 1] + step * (missed - misses), _NARROWEST)
+        rows[now] = (rows[now - 1] + step * (missed - misses)).clip(_NARROWEST, _WIDEST)
     return rows

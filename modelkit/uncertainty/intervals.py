@@ -21,6 +21,8 @@ from modelkit.uncertainty.networks import Samples
 from modelkit.uncertainty.predictors import Kind, Predictors, fill_from_past, warm_up
 
 _PAIRS = 100_000
+# Of a lead's mean width. Calibration scales intervals, and could never open one that has closed.
+_LEAST_WIDTH = 0.5
 
 
 class Method(Lube):
@@ -73,7 +75,6 @@ class Forecaster:
         actual = _numbers(history)
         self._first, self._values = history.index[0], fill_from_past(actual, self._day)
         self._floor = 0.0 if np.nanmin(actual) >= 0 else -np.inf
-        self._least_width = 1e-3 * (np.nanmax(actual) - np.nanmin(actual)) or 1e-9
         self._train(actual, seed, advance)
         self._forget()
 
@@ -120,13 +121,15 @@ class Forecaster:
         targets = np.arange(self._memory, len(actual))
         target = targets.repeat(np.clip(_PAIRS // len(targets), 1, len(self.leads)))
         lead = np.random.default_rng(seed).choice(self.leads, len(target))
-        inputs, baseline = self._predictors().at(target, lead)
-        usable = np.isfinite(inputs).all(axis=0) & np.isfinite(actual[target] - baseline)
+        inputs, usual, deviations = self._predictors().at(target, lead)
+        change = actual[target] - usual
+        usable = np.isfinite(inputs).all(axis=0) & np.isfinite(change)
         if len(np.unique(target[usable])) < 7 * self._day:
             raise InputError("Less than a week of the history has values and all their drivers.")
-        target, lead, inputs = target[usable], lead[usable], inputs[:, usable]
-        change = actual[target] - baseline[usable]
+        target, inputs, deviations = target[usable], inputs[:, usable], deviations[:, usable]
         early = target < np.quantile(target, 1 - self.method.validation)
+        self._slopes = np.linalg.lstsq(deviations[:, early].T, change[usable][early], 1e-6)[0]
+        change = change[usable] - self._slopes @ deviations
         by_range = self.method.inputs == "basic"
         self._input_scale = _Scale.of(inputs[:, early], by_range)
         self._target_scale = _Scale.of(change[early], by_range)
@@ -142,9 +145,13 @@ class Forecaster:
             np.ptp(actual[target[~early]]) or 1
         )
         self._widening = np.zeros((self.leads.max(), len(self.leads)))
+        self._least_width = np.ones(len(self.leads))
         if self.method.calibration:
             held = np.unique(target[~early])[-_PAIRS // 10 :, None]
-            needed = self._needed(self._raw(held, self.leads), actual[held])
+            raw = self._raw(held, self.leads)
+            typical = np.nanmean(raw[2] - raw[0], axis=0)
+            self._least_width = np.maximum(_LEAST_WIDTH * typical, 1e-9)
+            needed = self._needed(raw, actual[held])
             self._widening += np.nanquantile(needed, 1 - self._misses, axis=0, method="higher")
 
     def _predictors(self) -> Predictors:
@@ -165,9 +172,9 @@ class Forecaster:
         predictors, parts = self._predictors(), []
         pairs = np.stack([target.ravel(), lead.ravel()])
         for block in np.array_split(pairs, 1 + target.size // _PAIRS, axis=1):
-            inputs, baseline = predictors.at(*block)
+            inputs, usual, deviations = predictors.at(*block)
             band = self.ensemble.networks.band(self._network_inputs(inputs))
-            parts.append(baseline + self._target_scale.undo(band))
+            parts.append(usual + self._slopes @ deviations + self._target_scale.undo(band))
         return np.concatenate(parts, axis=1).reshape(3, *target.shape).clip(min=self._floor)
 
     def _needed(self, raw: np.ndarray, actual: np.ndarray) -> np.ndarray:
