@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from modelkit import catalog
 from modelkit.errors import InputError, SolveError, suggest
@@ -20,6 +21,7 @@ Plan and operate energy systems under uncertainty.
   modelkit list                         list the bundled cases
   modelkit init CASE DIR                copy a case and its data, to edit
   modelkit check CASE [KEY=VALUE ...]   check the inputs and describe the model, without solving
+  modelkit inspect FILE [OPTION=VALUE]  show how a time-series file is understood
 
 Overrides use the case file's keys, in Hydra's syntax:
 
@@ -91,10 +93,30 @@ def _check(arguments: Sequence[str]) -> None:
     print_check(job.file, model, job.context.notes)
 
 
+def _inspect(arguments: Sequence[str]) -> None:
+    files = [text for text in arguments if "=" not in text or os.path.isfile(text)]
+    if not files or any(text.startswith("--") for text in arguments):
+        raise InputError("Usage: modelkit inspect FILE ... [OPTION=VALUE ...]")
+    from modelkit.data.describe import describe
+
+    options: dict[str, Any] = {}
+    if given := [text for text in arguments if text not in files]:
+        from modelkit import overrides
+        from modelkit.data.options import ReadOptions
+
+        for override in overrides.parse(given):
+            overrides.apply(options, override, ReadOptions)
+    text, faults = describe(files, options)
+    print(text)
+    if faults:
+        raise InputError("\n".join(faults))
+
+
 COMMANDS: dict[str, Callable[[Sequence[str]], None]] = {
     "list": _list,
     "init": _init,
     "check": _check,
+    "inspect": _inspect,
 }
 
 

@@ -1,52 +1,39 @@
 """The time steps of a case."""
 
-from dataclasses import dataclass
-from typing import Annotated
-from zoneinfo import ZoneInfo
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import AfterValidator, PositiveFloat, field_validator
+from pydantic import PositiveFloat
 
+from modelkit.data.clock import HOUR, fixed_zone
+from modelkit.data.gaps import step_hours
+from modelkit.data.options import Moment, TimeZone
+from modelkit.data.regular import MOST_STEPS
 from modelkit.errors import InputError
 from modelkit.schema import Schema, key
+
+__all__ = ["HOURS_A_YEAR", "Axis", "Time", "TimeZone", "make_axis", "zone_of"]
 
 HOURS_A_YEAR = 8760.0
 _DEFAULT_START = "2023-01-01"
 
 
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"'{name}' is not a time zone, such as Europe/Rome or UTC.") from None
-    return name
-
-
-TimeZone = Annotated[str, AfterValidator(_known_zone)]
-
-
 class Time(Schema):
-    start: str | None = key(None, "First step, in local time. By default the data's.")
-    steps: int | None = key(None, "Number of steps. By default the data's, or a year.", ge=1)
+    start: Moment | None = key(None, "First step, in local time. By default the data's.")
+    steps: int | None = key(
+        None, "Number of steps. By default the data's, or a year.", ge=1, le=MOST_STEPS
+    )
     duration: PositiveFloat | list[PositiveFloat] | None = key(
         None, "Length of every step, or of each. By default the data's, or 1.", "h"
     )
     weight: PositiveFloat | list[PositiveFloat] | None = key(
         None, "How often a step counts in a year. By default the steps are scaled to a year."
     )
-    timezone: TimeZone | None = key(None, "Zone of `start` and of daily and monthly patterns.")
-
-    @field_validator("start")
-    @classmethod
-    def _is_a_date(cls, start: str | None) -> str | None:
-        if start is not None:
-            try:
-                pd.to_datetime(start, format="ISO8601").as_unit("ns")
-            except ValueError:
-                raise ValueError(f"'{start}' is not a date like 2024-03-02 18:00.") from None
-        return start
+    timezone: TimeZone | None = key(
+        None, "Zone of `start`, of patterns, and of files that state none."
+    )
 
 
 @dataclass(frozen=True)
@@ -58,6 +45,12 @@ class Axis:
     #: Times that each step counts in a year.
     weight: np.ndarray
     timezone: str = "UTC"
+    #: Where `note` writes. `infer_axis` makes it the run's own list.
+    notes: list[str] = field(default_factory=list, compare=False, repr=False)
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
 
     @property
     def local(self) -> pd.DatetimeIndex:
@@ -73,38 +66,58 @@ class Axis:
 
 def make_axis(spec: Time, data: xr.Dataset | None = None, length: int | None = None) -> Axis:
     """The steps that `spec` asks for. What it leaves open follows `data`, or a list's `length`."""
-    zone = spec.timezone or ("UTC" if data is None else _zone_of(data))
+    zone = spec.timezone or ("UTC" if data is None else zone_of(data))
     times = None if data is None else data.indexes["time"]
-    step = 1.0 if times is None or len(times) < 2 else np.diff(times).min() / np.timedelta64(1, "h")
-    duration = np.asarray(step if spec.duration is None else spec.duration, dtype=float)
-    if spec.start is None and times is not None:
-        start = times[0]
-    else:
-        start = pd.Timestamp(spec.start or _DEFAULT_START)
-        if start.tz is None:
-            start = start.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-        start = start.tz_convert(None)
+    duration = np.asarray(_data_step(times) if spec.duration is None else spec.duration, float)
+    if not duration.size or duration.min() < 1 / 3600:
+        raise InputError("time.duration: a step lasts at least a second.")
+    start = times[0] if times is not None and spec.start is None else _utc(spec.start, zone)
     listed = [len(given) for given in (spec.duration, spec.weight) if isinstance(given, list)]
     steps = spec.steps or next(iter(listed), None)
     if steps is None and data is not None and not (spec.start and data.attrs.get("typical_year")):
-        assert times is not None
-        steps = int(((times[-1] - start) / pd.Timedelta("1h") + step) / duration + 1e-6)
-        if steps < 1:
-            raise InputError(
-                f"time.start: the data end on {times[-1]}, before the first step does."
-            )
-    steps = steps or length or max(1, round(HOURS_A_YEAR / float(duration.mean())))
+        steps = _steps_within(data, start, float(duration))
+    year = 24.0 * ((start + 14 * HOUR + pd.DateOffset(years=1)) - (start + 14 * HOUR)).days
+    steps = steps or length or max(1, round(year / float(duration.mean())))
     if any(count != steps for count in listed):
         raise InputError(
             f"time: a list of durations or weights needs one entry per step ({steps})."
         )
+    if steps > MOST_STEPS:
+        raise InputError(f"time: that makes {steps:,} steps; the limit is {MOST_STEPS:,}.")
+    if steps * duration.mean() > min(200, 2260 - start.year) * HOURS_A_YEAR:
+        raise InputError("time: steps last at most 200 years together, and end before 2260.")
     duration = np.broadcast_to(duration, steps).copy()
-    if duration.min() < 1 / 3600 or duration.sum() > 200 * HOURS_A_YEAR:
-        raise InputError("time: steps last at least a second, and at most 200 years together.")
     offsets = pd.to_timedelta(np.round((duration.cumsum() - duration) * 3600), unit="s")
     weight = _annual_weight(duration.sum()) if spec.weight is None else spec.weight
     time = pd.DatetimeIndex(start + offsets, name="time").as_unit("ns")
     return Axis(time, duration, np.broadcast_to(np.asarray(weight, float), steps).copy(), zone)
+
+
+def _data_step(times: pd.DatetimeIndex | None) -> float:
+    """The data's step. Months, which are unequal, are spread over hours."""
+    step = 1.0 if times is None else float(np.median(step_hours(times)))
+    return 1.0 if step > 600 else step
+
+
+def _utc(start: str | None, zone: str) -> pd.Timestamp:
+    moment = pd.Timestamp(start or _DEFAULT_START)
+    if moment.tz is None:
+        moment = moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return moment.tz_convert(None)
+
+
+def _steps_within(data: xr.Dataset, start: pd.Timestamp, duration: float) -> int | None:
+    """The steps from `start` to the data's end. None, for a year, if it is another's weather."""
+    times = data.indexes["time"]
+    end = times[-1] + step_hours(times)[-1] * HOUR
+    if "weather" in data.time.attrs and not times[0] + 14 * HOUR < start < end - 14 * HOUR:
+        if abs(start - times[0]) > 14 * HOUR and end - times[0] >= HOURS_A_YEAR * HOUR:
+            return None
+        start = times[0]
+    steps = int((end - start) / HOUR / duration + 1e-6)
+    if steps < 1:
+        raise InputError(f"time.start: the data end on {times[-1]}, before the first step does.")
+    return steps
 
 
 def _annual_weight(hours: float) -> float:
@@ -115,7 +128,6 @@ def _annual_weight(hours: float) -> float:
     return HOURS_A_YEAR / hours
 
 
-def _zone_of(data: xr.Dataset) -> str:
+def zone_of(data: xr.Dataset) -> str:
     """The file's own zone, or else the nearest whole hour to its site's solar time."""
-    offset = round(data.attrs.get("longitude", 0) / 15)
-    return data.attrs.get("timezone") or (f"Etc/GMT{-offset:+d}" if offset else "UTC")
+    return data.attrs.get("timezone") or fixed_zone(round(data.attrs.get("longitude", 0) / 15))

@@ -4,14 +4,15 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pydantic import field_validator
 
 from modelkit.data import layout, numbers
-from modelkit.data.grid import Grid, from_rows, read_parquet, read_workbook, split_text
+from modelkit.data.grid import TEXT, Grid, cell_text, read_parquet, read_workbook, split_text
 from modelkit.data.layout import fold
 from modelkit.data.text import read_start, read_text
 from modelkit.errors import InputError, Problems, suggest
@@ -51,6 +52,9 @@ class Cells:
     notes: list[str] = field(default_factory=list)
     #: What messages call a row.
     row_word: str = "line"
+    #: What a typed file says of itself, and of its columns' units.
+    attrs: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
@@ -96,7 +100,7 @@ class Cells:
         doubtful = cells[numbers.is_ambiguous(cells)]
         if doubtful.empty:
             return "."
-        marks = numbers.decimal_marks(cells) or self._marks
+        marks = numbers.decimal_marks(cells) or self.decimal_marks
         if len(marks) == 1:
             return next(iter(marks))
         if not marks and self.separator != ";" and not doubtful.str.contains(",").any():
@@ -107,7 +111,7 @@ class Cells:
         )
 
     @cached_property
-    def _marks(self) -> set[str]:
+    def decimal_marks(self) -> set[str]:
         columns = (numbers.tidy(self.text[name]) for name in self.text)
         return set().union(*map(numbers.decimal_marks, columns))
 
@@ -116,10 +120,6 @@ def read_grid(path: Path, options: FileOptions) -> Grid:
     start = read_start(path)
     if start.startswith(b"PK\x03\x04"):
         return read_workbook(path, options.sheet)
-    if start.startswith(b"PAR1"):
-        table = read_parquet(path)
-        rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-        return from_rows([list(table.columns), *rows])
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or locked Excel file. Save it as xlsx or CSV.")
     return split_text(read_text(path, options.encoding), str(path), options.separator)
@@ -158,3 +158,36 @@ def find_cells(
     text = text.set_axis(layout.unique_names(names), axis=1).iloc[:, used]
     notes = [f"{where}: line {line} was taken for a footer and left out." for line in footers]
     return Cells(where, text, options.decimal, grid.separator, top[: at or 0], notes)
+
+
+def frame_cells(table: pd.DataFrame, where: str) -> Cells:
+    """A typed table, from Parquet or NetCDF, as cells."""
+    cells = Cells(where, pd.DataFrame(), decimal=".", row_word="row")
+    columns = {}
+    for name, (_, column) in zip(
+        layout.unique_names(list(map(str, table))), table.items(), strict=True
+    ):
+        zone = getattr(column.dtype, "tz", None)
+        if column.dtype.kind == "M":
+            column = (column.dt.tz_convert(None) if zone else column).dt.round("s").dt.as_unit("s")
+        if column.dtype.kind in "Mfiu":
+            text = pd.array(pa.array(column).cast(pa.string()), TEXT)
+        else:
+            text = pd.array(
+                [
+                    cell_text(cell).strip()
+                    for cell in column.astype(object).where(column.notna(), None)
+                ],
+                TEXT,
+            )
+        columns[name] = (text + "Z" if zone else text).fillna("")
+        if "/" in str(zone):
+            cells.attrs["timezone"] = str(zone)
+    cells.text = pd.DataFrame(columns, index=pd.RangeIndex(1, len(table) + 1))
+    return cells
+
+
+def read_cells(path: Path, where: str, options: FileOptions, expected: Collection[str]) -> Cells:
+    if read_start(path).startswith(b"PAR1"):
+        return frame_cells(read_parquet(path), where)
+    return find_cells(read_grid(path, options), where, options, expected)

@@ -1,4 +1,4 @@
-"""A text file, a worksheet or a Parquet file as rows of text, before any row has a meaning."""
+"""A text file or a worksheet as rows of text, before any row has a meaning."""
 
 import csv
 import datetime
@@ -36,6 +36,13 @@ class Grid:
 
     def head(self, count: int) -> list[list[str]]:
         return [[cell.strip() for cell in row] for row in self.rows[:count].to_pylist()]
+
+    def top(self, count: int = 60) -> list[str]:
+        """The first rows as lines, whatever their separator was."""
+        return [",".join(row).rstrip(",") for row in self.head(count)]
+
+    def part(self, first: int, end: int | None = None) -> "Grid":
+        return Grid(self.rows[first:end], self.lines[first:end], self.separator)
 
     def widths(self) -> np.ndarray:
         return np.diff(self.rows.offsets.to_numpy())
@@ -202,8 +209,3 @@ def read_parquet(path: Path) -> pd.DataFrame:
         raise InputError(f"{path}: this is not a Parquet file, or it is damaged.") from None
     unlabelled = table.index.names == [None] and table.index.dtype.kind in "iu"
     return table.reset_index(drop=unlabelled).rename(columns=str)
-
-
-def from_rows(rows: Iterable[Iterable[Any]], first_line: int = 1) -> Grid:
-    cells = _to_arrow([cell_text(value) for value in row] for row in rows)
-    return Grid(cells, np.arange(len(cells)) + first_line)

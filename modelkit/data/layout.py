@@ -8,13 +8,10 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from modelkit.data.dates import is_date
 from modelkit.data.numbers import MISSING, matches
 
 _NUMBER = re.compile(r"[-+−]?[\d.,' \u00a0\u202f]*\d([eE][-+]?\d+)?")
-_DATE = re.compile(
-    r"(\w{2,9}\.?,? )?(\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|\d{8}[:T ]\d|\d{1,2}[-/. ]+[^\W\d]{3,9}"
-    r"[-/., ]+\d{2,4}|[^\W\d]{3,9}\.? \d{1,2},? \d{4}).*"
-)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°?[CF]|(\S+/)?[kMG]?(Wh?|J)(/\S+)?|m/s|km/h|UTC|[yYdDmMhHsS:/. -]{5,}"
 )
@@ -79,7 +76,7 @@ def _is_faulty_data(row: list[str], data: list[str]) -> bool:
 
 
 def _dated_columns(row: list[str]) -> list[int]:
-    return [n for n, cell in enumerate(row[:30]) if len(cell) < 80 and _DATE.fullmatch(cell)]
+    return [n for n, cell in enumerate(row[:30]) if is_date(cell)]
 
 
 def _is_number(cell: str) -> bool:
@@ -107,10 +104,10 @@ def body_rows(cells: pd.DataFrame, header: list[str]) -> tuple[np.ndarray, list[
 
     Empty rows, comments and repeats of the header are not data.
     """
-    counts = sum((cells[name] != "").to_numpy(int) for name in cells)
+    counts = np.sum([(cells[name] != "").to_numpy(bool) for name in cells], axis=0)
     first = cells.iloc[:, 0]
     keep = (counts > 0) & ~matches(first, "# .*|#")
-    repeated = np.flatnonzero((first == header[0]).to_numpy(bool) & keep) if any(header) else []
+    repeated = np.flatnonzero((first == header[0]).to_numpy(bool) & keep & any(header))
     if len(repeated):
         same = cells.iloc[repeated, : len(header)] == header[: cells.shape[1]]
         keep[repeated[same.all(axis=1).to_numpy(bool)]] = False
@@ -119,7 +116,7 @@ def body_rows(cells: pd.DataFrame, header: list[str]) -> tuple[np.ndarray, list[
     wide = _count(header) > 1
     for row in tail[:0:-1]:
         text = first.iloc[row]
-        prose = counts[row] == 1 and not _DATE.fullmatch(text) and not _is_number(text)
+        prose = counts[row] == 1 and not is_date(text) and not _is_number(text)
         apart = not counts[row - 1] or bool(re.search(r": |©|\S+ \S+ \S+ \S|^[#*]|^-{3}", text))
         if not (re.fullmatch(_TOTAL, text) or (prose and apart and (wide or " " in text))):
             break

@@ -1,16 +1,23 @@
 """Anything that varies over time in a case: a constant, a list, a pattern or a file's column."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
 from modelkit.context import Context
 from modelkit.data.align import to_axis
-from modelkit.data.axis import Axis, Time, TimeZone, make_axis
-from modelkit.data.reader import read
+from modelkit.data.axis import Axis, Time, make_axis, zone_of
+from modelkit.data.gaps import require_complete, step_hours
+from modelkit.data.options import Source
+from modelkit.data.record import find_column
+from modelkit.data.source import case_zone, checked_column, open_source, source_records
+from modelkit.data.units import convert, currency_note, is_amount, parse_unit
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Schema, key
 
@@ -18,21 +25,23 @@ from modelkit.schema import Schema, key
 _Number = Annotated[float | None, Field(allow_inf_nan=True)]
 
 
-class Series(Schema):
-    """A number stands for `value`, a list for `values`, and text for `file`."""
+class Series(Source):
+    """A number stands for `value`, a list of numbers for `values`, and text for `file`."""
 
     alternatives = ("value", "values", "daily", "file")
 
     value: float | None = key(None, "The same in every step.")
     values: list[_Number] | None = key(None, "One value for each step.", min_length=1)
     daily: list[float] | None = key(None, "Equal parts of a local day, repeated.", min_length=1)
-    weekend: list[float] | None = key(None, "Replaces `daily` on Saturdays and Sundays.")
+    weekend: list[float] | None = key(
+        None, "Replaces `daily` on Saturdays and Sundays.", min_length=1
+    )
     monthly: list[float] | None = key(
         None, "Twelve values; factors if another source is given.", min_length=12, max_length=12
     )
-    file: str | None = key(None, "A time-series file.")
     column: str | None = key(None, "The file's column, if it has several.")
-    timezone: TimeZone | None = key(None, "Zone of the file's times, if they state none.")
+    unit: str | None = key(None, "Unit of the values, if not the key's or the column's own.")
+    calendar: bool = key(False, "Use the file's dates in any year, whatever their weekdays.")
     mean: float | None = key(None, "Rescale to this mean over the year.")
     scale: float = key(1.0, "Factor, applied last.")
 
@@ -42,7 +51,10 @@ class Series(Schema):
         if isinstance(given, int | float) and not isinstance(given, bool):
             return {"value": given}
         if isinstance(given, list):
-            return {"values": given}
+            names = given and all(isinstance(item, str) and item[-1:].isalpha() for item in given)
+            return {"file" if names else "values": given}
+        if isinstance(given, str) and re.fullmatch(r"[-+]?[\d.,' ]+%?", given):
+            raise ValueError(f"write '{given}' as a plain number with a decimal point.")
         return {"file": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
@@ -67,8 +79,127 @@ def resolve_series(
     low: float = -np.inf,
     high: float = np.inf,
 ) -> xr.DataArray:
-    """The series over `time`, complete and within its limits. `where` is its key."""
-    values = _source_values(spec, axis, context, where)
+    """The series over `time`, in `unit`, complete and within its limits. `where` is its key."""
+    if spec.file is None:
+        values = _typed_values(spec, axis, where)
+        values = _in_unit(
+            values, spec.unit, unit or _natural_unit(spec.unit), axis.duration, context, where
+        )
+        return _finish(spec, values, axis, where, low, high)
+    column, place = _file_column(spec, context, where, axis.timezone, axis)
+    stated = spec.unit or column.attrs.get("units")
+    unit = unit or _natural_unit(stated)
+    if "time" not in column.dims:
+        values = _one_row_a_step(column, axis, context, place)
+        values = _in_unit(values, stated, unit, axis.duration, context, place)
+        return _finish(spec, values, axis, place, low, high)
+    times = column.indexes["time"]
+    rows = _in_unit(column.values, stated, unit, step_hours(times), context, place)
+    # An amount, such as energy, is shared out as a rate and then added up again.
+    summed = is_amount(unit)
+    own, hours = (step_hours(times), axis.duration) if summed else (1.0, 1.0)
+    noting = replace(axis, notes=context.notes)
+    by_calendar = spec.calendar or column.typical_year
+    values = to_axis(column.copy(data=rows / own), noting, place, by_calendar) * hours
+    if spec.mean is None and not spec.monthly and not summed:  # A mean must not hide a bad row.
+        end = axis.time[-1] + pd.Timedelta(hours=axis.duration[-1])
+        used = (times >= axis.time[0]) & (times < end) & ~np.isnan(rows)
+        local = times[used].tz_localize("UTC").tz_convert(axis.timezone)
+        _check_limits(rows[used] * spec.scale, local, place, low, high)
+    return _finish(spec, values, axis, place, low, high)
+
+
+def _one_row_a_step(column: xr.DataArray, axis: Axis, context: Context, where: str) -> np.ndarray:
+    if column.size != len(axis.time):
+        raise InputError(
+            f"{where}: {column.size:,} rows with no times, for {len(axis.time):,} steps. "
+            "Set `step` to the hours that a row lasts, or name the `time_column`."
+        )
+    context.note(f"{column.source}: it has no times, so each row is one step.")
+    return require_complete(column, where).values
+
+
+def series_history(
+    spec: Series,
+    context: Context,
+    where: str,
+    unit: str | None = None,
+    low: float = -np.inf,
+    high: float = np.inf,
+    timezone: str | None = None,
+) -> xr.DataArray:
+    """As `resolve_series`, at the file's own times: a history to learn from.
+
+    Times that state no zone are in `timezone`, by default the case's. The attribute `timezone`
+    names the local zone.
+    """
+    if spec.file is None:
+        raise InputError(f"{where}: a history needs a file.")
+    local = timezone or case_zone(context)
+    column, place = _file_column(spec, context, where, local)
+    if "time" not in column.dims:
+        raise InputError(f"{place}: the file has no times. Set `start` and `step`.")
+    times = column.indexes["time"]
+    axis = Axis(times, step_hours(times), np.ones(len(times)), local or column.timezone)
+    history = resolve_series(spec, axis, context, where, unit, low, high)
+    return history.assign_attrs(timezone=axis.timezone)
+
+
+def _file_column(
+    spec: Series, context: Context, where: str, local: str | None, axis: Axis | None = None
+) -> tuple[xr.DataArray, str]:
+    """The series' column, and its place for messages."""
+    if axis and spec.step and not spec.start:
+        spec = spec.model_copy(update={"start": f"{axis.time[0].isoformat()}Z"})
+    data = open_source(spec, context, where, local)
+    names = list(map(str, data))
+    usable = [name for name in names if data[name].notnull().any() or "fault" in data[name].attrs]
+    only = usable[0] if len(usable) == 1 else names[0] if len(names) == 1 else None
+    own = {str(data[name].attrs.get("long_name")): name for name in names}
+    if spec.column is None:
+        name = only or (
+            "price" if data.format in ("ENTSO-E", "SMARD") and "price" in data else None
+        )
+    else:
+        name = find_column(spec.column, names) or own.get(find_column(spec.column, list(own)) or "")
+    if name is None:
+        fault = f"has no column of numbers named '{spec.column}'" if spec.column else "has several"
+        raise InputError(
+            f"{where}.column: {data.source} {fault}. {suggest(spec.column or '', names)}"
+        )
+    column = checked_column(data, name, spec, context, where).assign_attrs(
+        source=data.source, timezone=zone_of(data), typical_year="typical_year" in data.attrs
+    )
+    return column, f"{where}: {data.source}, column {name}"
+
+
+def _natural_unit(stated: str | None) -> str | None:
+    """For a key with no unit: a share from per cent, W/kW or kWh/kWp; else what is stated."""
+    known = parse_unit(stated or "")
+    return "1" if known and stated != "h" and known.powers in ({}, {"time": 1}) else stated
+
+
+def _in_unit(
+    values: np.ndarray,
+    stated: str | None,
+    wanted: str | None,
+    hours: np.ndarray,
+    context: Context,
+    where: str,
+) -> np.ndarray:
+    if not stated or not wanted:
+        return values
+    if note := currency_note(stated, wanted, where):
+        context.note(note)
+    try:
+        return convert(values, stated, wanted, where, hours)
+    except InputError as error:
+        raise InputError(f"{error} If that is not its unit, set `unit`.") from None
+
+
+def _finish(
+    spec: Series, values: np.ndarray, axis: Axis, where: str, low: float, high: float
+) -> xr.DataArray:
     if spec.monthly:
         values = values * np.array(spec.monthly)[axis.local.month - 1]
     if spec.mean is not None and np.isfinite(values).all():
@@ -77,18 +208,24 @@ def resolve_series(
             raise InputError(f"{where}.mean: a series whose mean is zero cannot be rescaled.")
         values = values * spec.mean / mean
     values = values * spec.scale
+    _check_limits(values, axis.local, where, low, high)
+    return axis.array(values)
+
+
+def _check_limits(
+    values: np.ndarray, local: pd.DatetimeIndex, where: str, low: float, high: float
+) -> None:
     for bad, cause in (
         (~np.isfinite(values), "is missing or not finite"),
         (values < low, f"is below {low:g}"),
         (values > high, f"is above {high:g}"),
     ):
         if bad.any():
-            first = f"{values[bad.argmax()]:g} at {axis.local[bad.argmax()]:%Y-%m-%d %H:%M}"
+            first = f"{values[bad.argmax()]:g} at {local[bad.argmax()]:%Y-%m-%d %H:%M}"
             raise InputError(f"{where}: the value {first} {cause}.")
-    return axis.array(values)
 
 
-def _source_values(spec: Series, axis: Axis, context: Context, where: str) -> np.ndarray:
+def _typed_values(spec: Series, axis: Axis, where: str) -> np.ndarray:
     if spec.values is not None:
         if len(spec.values) != len(axis.time):
             raise InputError(
@@ -98,14 +235,6 @@ def _source_values(spec: Series, axis: Axis, context: Context, where: str) -> np
         return np.array(spec.values, dtype=float)
     if spec.daily is not None:
         return _daily(spec.daily, spec.weekend or spec.daily, axis)
-    if spec.file is not None:
-        data = _read(spec, context, where)
-        names = list(data.data_vars)
-        column = spec.column or (names[0] if len(names) == 1 else "")
-        if column not in names:
-            raise InputError(f"{where}.column: pick one of {spec.file}. {suggest(column, names)}")
-        typical = bool(data.attrs.get("typical_year"))
-        return to_axis(data[column], axis, f"{where}: {spec.file}, column {column}", typical)
     return np.full(len(axis.time), 1.0 if spec.value is None else spec.value)
 
 
@@ -124,14 +253,6 @@ def _daily(weekday: list[float], weekend: list[float], axis: Axis) -> np.ndarray
     return ((until(start + axis.duration) - until(start)) / axis.duration).round(10)
 
 
-def _read(spec: Series, context: Context, where: str) -> xr.Dataset:
-    assert spec.file
-    path = context.path(spec.file, where)
-    if (path, spec.timezone) not in context.cache:
-        context.cache[path, spec.timezone] = read(path, timezone=spec.timezone)
-    return context.cache[path, spec.timezone]
-
-
 def find_series(item: Any, where: str = "") -> Iterator[tuple[str, Series]]:
     """Every series in a case, with its key."""
     if isinstance(item, Series):
@@ -139,15 +260,46 @@ def find_series(item: Any, where: str = "") -> Iterator[tuple[str, Series]]:
     elif isinstance(item, Schema | dict):
         for name, inner in dict(item).items():
             yield from find_series(inner, f"{where}.{name}".lstrip("."))
+    elif isinstance(item, list) and item and isinstance(item[0], Schema | dict):
+        yield from find_series(dict(enumerate(item)), where)
 
 
 def infer_axis(spec: Time, case: Schema, context: Context, weather: xr.Dataset | None) -> Axis:
-    """A case's steps. Unless `spec` says, they follow the first series that is read from a file,
-    else the first list, else the weather."""
+    """A case's steps. Unless `spec` says, they follow the first series with times in its file,
+    else the first list or file without times, else the weather."""
     series = list(find_series(case))
-    data = next((_read(item, context, where) for where, item in series if item.file), None)
-    length = next((len(item.values) for _, item in series if item.values), None)
+    files = [
+        (where, item, source_records(item, context, where)) for where, item in series if item.file
+    ]
+    zones = [spec.timezone, *(item.timezone or records[0].timezone for _, item, records in files)]
+    zone = next(filter(None, zones), None) or (None if weather is None else zone_of(weather))
+    lengths = [len(item.values) for _, item in series if item.values]
+    dated = []
+    for where, item, records in files:
+        rows = sum(len(record.table) for record in records)
+        if records[0].stamps or item.start:
+            dated.append((item.calendar, open_source(item, context, where, zone)))
+        elif item.step:
+            spec = spec.model_copy(update={"duration": spec.duration or item.step})
+            lengths.append(max(1, int(rows * item.step / np.mean(spec.duration or 1) + 1e-6)))
+        else:
+            lengths.append(rows)
+    length = next(iter(lengths), None)
+    data = _leading(dated, has_other=weather is not None or length is not None)
     if data is None and weather is not None:
         data = weather
         spec = spec.model_copy(update={"steps": spec.steps or length})
-    return make_axis(spec, data, length)
+    axis = make_axis(spec.model_copy(update={"timezone": zone}), data, length)
+    return replace(axis, notes=context.notes)
+
+
+def _leading(dated: list[tuple[bool, xr.Dataset]], has_other: bool) -> xr.Dataset | None:
+    """The file whose times the case follows: not one that fits any year, nor monthly figures."""
+
+    def rank(entry: tuple[bool, xr.Dataset]) -> tuple[bool, bool, bool]:
+        calendar, data = entry
+        step = step_hours(data.indexes["time"]).min()
+        return step > 600, calendar or "weather" in data.time.attrs, step >= 23
+
+    best = min(dated, key=rank, default=None)
+    return None if best is None or (has_other and rank(best)[0]) else best[1]

@@ -12,7 +12,7 @@ from pydantic import AliasChoices, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from modelkit.context import Context
-from modelkit.data.cells import Cells, FileOptions, find_cells, read_grid
+from modelkit.data.cells import Cells, FileOptions, read_cells
 from modelkit.data.grid import TEXT, cell_text
 from modelkit.data.layout import fold
 from modelkit.data.numbers import is_missing
@@ -53,7 +53,7 @@ def read_table(
     `expected` are column names that help to find the header below titles.
     """
     how = validate(FileOptions, options)
-    return find_cells(read_grid(Path(path), how), str(path), how, expected)
+    return read_cells(Path(path), str(path), how, expected)
 
 
 def open_table(spec: Table, context: Context, key: str, expected: Collection[str] = ()) -> Cells:
@@ -62,8 +62,7 @@ def open_table(spec: Table, context: Context, key: str, expected: Collection[str
         rows = [{name: cell_text(cell) for name, cell in row.items()} for row in spec.rows or []]
         cells = Cells(key, pd.DataFrame(rows, dtype=TEXT).fillna(""), spec.decimal, row_word="row")
     else:
-        grid = read_grid(context.path(spec.file, key), spec)
-        cells = find_cells(grid, f"{key}: {spec.file}", spec, expected)
+        cells = read_cells(context.path(spec.file, key), f"{key}: {spec.file}", spec, expected)
     cells.text = cells.text.drop(columns=[cells.column(name) for name in spec.ignore])
     for note in cells.notes:
         context.note(note)

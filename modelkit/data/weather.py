@@ -1,6 +1,6 @@
 """A site's weather file, and what PV modules and wind turbines make of it."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -8,30 +8,112 @@ import xarray as xr
 from pydantic import model_validator
 
 from modelkit.context import Context
-from modelkit.data.axis import TimeZone
-from modelkit.data.reader import read
-from modelkit.errors import InputError
+from modelkit.data.gaps import step_hours
+from modelkit.data.options import Source
+from modelkit.data.quantities import (
+    QUANTITIES,
+    check_plausible,
+    in_common_unit,
+    is_dark,
+    quantity_of,
+    zero_nights,
+)
+from modelkit.data.reader import AS_WRITTEN, PLAIN
+from modelkit.data.record import find_column
+from modelkit.data.source import as_weather, case_zone, checked_column, open_source
+from modelkit.errors import InputError, suggest
 from modelkit.schema import Schema, key
 
+Quantity = Literal["ghi", "poa", "dni", "dhi", "temperature", "wind_speed"]
+_SPELLINGS = {"poa": ["poa_global"], "temperature": ["temp_air", "air_temperature", "temp", "t2m"]}
 
-class Weather(Schema):
-    """Text stands for `file`."""
 
-    file: str = key(doc="A weather file. `pvlib:NAME` is one that ships with pvlib.")
-    timezone: TimeZone | None = key(None, "Zone of the file's times, if they state none.")
+class Weather(Source):
+    """Text, or a list, stands for `file`."""
+
+    file: str | list[str] = key(
+        doc="A weather file, or several to join in time. `pvlib:NAME` ships with pvlib."
+    )
     latitude: float | None = key(None, "By default the file's.", "°N", ge=-90, le=90)
     longitude: float | None = key(None, "By default the file's.", "°E", ge=-180, le=180)
+    columns: dict[Quantity, str] = key({}, "The file's own names: `{ghi: Radiation}`.")
+    units: dict[Quantity, str] = key({}, "Units that the file does not state: `{ghi: kJ/m2}`.")
+    wind_height: float | None = key(None, "Of the wind speed; the file's, or 10.", "m", gt=0)
 
     @model_validator(mode="before")
     @classmethod
     def _expand_shorthand(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
+        return {"file": given} if isinstance(given, str | list) else given
 
 
 def load_weather(spec: Weather, context: Context, where: str = "weather") -> xr.Dataset:
-    """The weather at the file's own times."""
-    data = read(context.path(spec.file, where), timezone=spec.timezone)
-    return data.assign_attrs(spec.model_dump(include={"latitude", "longitude"}, exclude_none=True))
+    """The weather at the file's own times, under the common names and units.
+
+    Gaps that `fill` does not close stay NaN; `to_axis` refuses those that a case reaches.
+    """
+    data = open_source(spec, context, where, case_zone(context))
+    if "time" not in data.dims:
+        raise InputError(f"{where}: {data.source} has no times. Set `start` or `time_column`.")
+    data = data.assign_attrs(spec.model_dump(include={"latitude", "longitude"}, exclude_none=True))
+    data = as_weather(_common_names(data, spec, where), context)
+    data, nights = zero_nights(data)
+    if nights:
+        context.note(f"{data.source}: radiation that is empty at night is zero ({nights:,} steps).")
+    for name in filter(quantity_of, map(str, list(data))):
+        if data[name].notnull().any():
+            data[name] = checked_column(data, name, spec, context, where)
+    if spec.wind_height and "wind_speed" in data:
+        data["wind_speed"] = data.wind_speed.assign_attrs(height=spec.wind_height)
+    if data.clock == AS_WRITTEN:
+        data.attrs.setdefault("timezone", "UTC")
+        _note_night_sun(data, context)
+    return data
+
+
+def _common_names(data: xr.Dataset, spec: Weather, where: str) -> xr.Dataset:
+    names, zone = list(map(str, data)), data.attrs.get("timezone", "UTC")
+    chosen, units = (dict[str, str](given.items()) for given in (spec.columns, spec.units))
+    for quantity in QUANTITIES:
+        if quantity in chosen:
+            if (name := find_column(chosen[quantity], names)) is None:
+                hint = suggest(chosen[quantity], names)
+                raise InputError(f"{where}.columns.{quantity}: not in {data.source}. {hint}")
+        elif data.format in PLAIN:
+            spellings = [quantity, *_SPELLINGS.get(quantity, [])]
+            name = next(filter(None, (find_column(text, names) for text in spellings)), None)
+        elif quantity in units:
+            raise InputError(f"{where}.units: {data.format} exports state their own units.")
+        else:
+            continue
+        if name:
+            column = data[name].assign_attrs(
+                {"units": units[quantity]} if quantity in units else {}
+            )
+            place = f"{data.source}, column {name}"
+            if quantity in units and "outside" in column.attrs.get("fault", ""):
+                del column.attrs["fault"]
+            try:
+                column = in_common_unit(column, quantity, place)
+                check_plausible(column, quantity, place, zone)
+            except InputError as error:
+                column.attrs.setdefault("fault", str(error))
+            data = data.drop_vars(name, errors="ignore").assign({quantity: column})
+            names.remove(name)
+    for known in filter(quantity_of, data):
+        if fault := data[known].attrs.get("fault"):
+            raise InputError(f"{where}: {fault}")
+    return data
+
+
+def _note_night_sun(data: xr.Dataset, context: Context) -> None:
+    name = next((name for name in ("ghi", "poa") if name in data), None)
+    if name and {"latitude", "longitude"} <= set(data.attrs):
+        bright = np.flatnonzero(data[name].values > 100)[:2000]
+        if len(bright) and is_dark(data, bright).mean() > 0.02:
+            context.note(
+                f"{data.source}: taken as {data.timezone}, its times put sunshine in the night. "
+                "Set the weather's `timezone`."
+            )
 
 
 class PV(Schema):
@@ -84,8 +166,11 @@ def plane_irradiance(spec: PV, weather: xr.Dataset, where: str) -> xr.DataArray:
     from pvlib import irradiance, solarposition
 
     latitude, times = weather.attrs["latitude"], weather.indexes["time"]
-    step = pd.Timedelta(np.diff(times).min()) if len(times) > 1 else pd.Timedelta("1h")
-    middle = (times + step / 2).tz_localize("UTC")
+    hours = step_hours(times)
+    if hours.min() > 6:
+        raise InputError(f"{where}: tilted modules need weather in steps of at most 6 hours.")
+    into_step = pd.to_timedelta(weather.attrs.get("sun_offset", hours / 2), "h")
+    middle = (times + into_step).tz_localize("UTC")
     sun = solarposition.get_solarposition(middle, latitude, weather.attrs["longitude"])
     zenith = sun.apparent_zenith.to_numpy()
     parts = weather
@@ -102,7 +187,7 @@ def plane_irradiance(spec: PV, weather: xr.Dataset, where: str) -> xr.DataArray:
         dni_extra=irradiance.get_extra_radiation(middle).to_numpy(),
         model="haydavies",
     )
-    return ghi.copy(data=total["poa_global"])
+    return ghi.copy(data=np.where(ghi == 0, 0.0, total["poa_global"] + 0 * ghi.values))
 
 
 def pv_output(spec: PV, weather: xr.Dataset, where: str) -> xr.DataArray:
@@ -110,17 +195,26 @@ def pv_output(spec: PV, weather: xr.Dataset, where: str) -> xr.DataArray:
     from pvlib import pvsystem, temperature
 
     poa = plane_irradiance(spec, weather, where)
-    cell = 25.0
+    cell, used = np.full(poa.shape, 25.0), [poa]
     if spec.temperature_coefficient:
         air = _column(weather, "temperature", where)
         cell = temperature.ross(poa.values, air.values, noct=spec.noct)
+        # In the dark the temperature does not matter, nor does a gap in it.
+        cell, used = np.where(poa == 0, 25.0, cell), [poa, air]
     output = pvsystem.pvwatts_dc(poa.values, cell, spec.derate, spec.temperature_coefficient)
-    return xr.DataArray(output.clip(min=0), poa.coords)
+    gappy = " or ".join(str(column.name) for column in used if column.isnull().any())
+    return xr.DataArray(output.clip(min=0), poa.coords, attrs={"columns": gappy} if gappy else {})
 
 
 def wind_output(spec: Wind, weather: xr.Dataset, where: str) -> xr.DataArray:
-    """Output per unit of rated power, at the weather's times."""
-    measured = _column(weather, "wind_speed", where)
+    """Output per unit of rated power, from the wind speed measured nearest to the hub."""
+    winds = [_column(weather, "wind_speed", where)]
+    winds += [
+        wind for name, wind in weather.items() if quantity_of(name) and "height" in wind.attrs
+    ]
+    measured = min(
+        winds, key=lambda wind: abs(np.log(wind.attrs.get("height", 10.0) / spec.hub_height))
+    )
     speed = measured.values * (spec.hub_height / measured.attrs.get("height", 10.0)) ** spec.shear
     if spec.curve:
         speeds, power = np.transpose(spec.curve)
@@ -128,11 +222,14 @@ def wind_output(spec: Wind, weather: xr.Dataset, where: str) -> xr.DataArray:
     else:
         rising = (speed**3 - spec.cut_in**3) / (spec.rated**3 - spec.cut_in**3)
         output = rising.clip(0, 1) * (speed <= spec.cut_out)
-    return xr.DataArray(output, measured.coords)
+    return xr.DataArray(output, measured.coords, attrs={"columns": measured.name})
 
 
 def _column(weather: xr.Dataset, name: str, where: str) -> xr.DataArray:
     if name not in weather:
         has = ", ".join(map(str, weather.data_vars))
-        raise InputError(f"{where} needs {name}, but the weather file has only: {has}.")
+        raise InputError(
+            f"{where} needs {name}, but the weather file has only: {has}. "
+            "Name its column under weather.columns."
+        )
     return weather[name]
