@@ -12,7 +12,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     The machine code goes to `NUMBA_CACHE_DIR`, else beside the source, else to the user's cache
     folder. If none of them can be written, each run compiles afresh.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

@@ -1,0 +1,1 @@
+"""Wind, PV and battery modules for a grid-connected site, sized over many scenarios."""

@@ -1,0 +1,199 @@
+"""A `tunnel` case as a `Site`: the fixed year, the history and the designs to choose from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from formulations.tunnel.designs import Designs, all_designs
+from formulations.tunnel.schema import TunnelCase
+from modelkit.context import Context
+from modelkit.data.axis import Axis, Time, make_axis
+from modelkit.data.series import Series, infer_axis, resolve_series
+from modelkit.data.weather import load_weather, plane_irradiance, pv_output, wind_output
+from modelkit.errors import InputError, Problems
+from modelkit.uncertainty.generators import Generator, fit_generator, random_stream
+from modelkit.uncertainty.history import HOURS, hour_of_year, standard_offset, to_days
+
+#: What the scenarios draw.
+QUANTITIES = ("irradiance", "wind_speed", "price")
+#: A generated price keeps this share of its departure from the pattern from hour to hour.
+_PRICE_MEMORY = 0.95
+
+
+@dataclass(frozen=True)
+class Site:
+    case: TunnelCase
+    designs: Designs
+    utc_offset: int
+    #: Over (year, hour): the load, the tariff, and whether the rule charges.
+    load: np.ndarray
+    tariff: np.ndarray
+    charging: np.ndarray
+    #: The `QUANTITIES`, and the output of one `wind` and one `pv` module, over UTC hours.
+    history: pd.DataFrame
+    holdout: pd.DataFrame | None
+
+    def fit(self, method: str) -> Generator:
+        spec = self.case.scenarios.model_copy(update={"method": method})
+        return fit_generator(spec, self.history[list(QUANTITIES)], self.utc_offset, ["irradiance"])
+
+    @cached_property
+    def generator(self) -> Generator:
+        return self.fit(self.case.scenarios.method)
+
+    @cached_property
+    def days(self) -> dict[str, np.ndarray]:
+        """The history as the generator numbers it."""
+        return to_days(self.history, self.utc_offset)
+
+
+def load_site(case: TunnelCase, context: Context) -> Site:
+    weather = load_weather(case.weather, context)
+    zone = make_axis(Time.model_validate({"timezone": case.timezone}), weather).timezone
+    year, problems = _plain_year(zone), Problems()
+    with problems.collect():
+        designs = all_designs(case)
+    with problems.collect():
+        load = _one_year(case.load, year, context, "load", "kW")
+    with problems.collect():
+        tariff = _one_year(case.grid.buy, year, context, "grid.buy", f"{case.currency}/kWh")
+    with problems.collect():
+        climate = _climate(case, weather)
+    with problems.collect():
+        price = _prices(case, year, context)
+    problems.raise_any()
+
+    offset, battery = standard_offset(zone), case.battery
+    dated = dict.fromkeys(climate, not weather.attrs.get("typical_year"))
+    dated["price"] = case.grid.sell.file is not None
+    history, holdout = _split(climate.join(price, how="outer"), dated, case, offset)
+    since = (year.local.hour.to_numpy() - battery.charge_from) % 24
+    charging = since < (battery.charge_until - battery.charge_from) % 24
+    fixed = (np.tile(values, (case.finance.years, 1)) for values in (load, tariff, charging))
+    site = Site(case, designs, offset, next(fixed), next(fixed), next(fixed), history, holdout)
+    _note_assumptions(site, context)
+    return site
+
+
+def _plain_year(zone: str) -> Axis:
+    """The hours of a year without 29 February, from midnight in standard time."""
+    start = pd.Timestamp("2023-01-01") - pd.Timedelta(hours=standard_offset(zone))
+    time = pd.date_range(start, periods=HOURS, freq="h", name="time", unit="ns")
+    return Axis(time, np.ones(HOURS), np.ones(HOURS), zone)
+
+
+def _hourly(zone: str) -> Time:
+    return Time.model_validate({"duration": 1, "timezone": zone})
+
+
+def _series(
+    spec: Series, year: Axis, context: Context, where: str, unit: str, low: float = -np.inf
+) -> pd.Series:
+    """A file over its own hours; a pattern over `year`."""
+    axis = year
+    if spec.file:
+        axis = infer_axis(_hourly(year.timezone), {where: spec}, context, None)  # type: ignore[arg-type]
+    return resolve_series(spec, axis, context, where, unit, low).to_series()
+
+
+def _one_year(spec: Series, year: Axis, context: Context, where: str, unit: str) -> np.ndarray:
+    """The latest value that a series has for each hour of the year."""
+    series = _series(spec, year, context, where, unit, low=0)
+    offset = standard_offset(year.timezone)
+    values = series.groupby(hour_of_year(series.index, offset)).last().reindex(range(HOURS))
+    if values.isna().sum() > 24:
+        first = year.local[values.isna().argmax()]
+        raise InputError(
+            f"{where}: the series must cover a whole year, but has nothing for {first.day} "
+            f"{first:%B}. To repeat a day, write {{daily: [...]}}."
+        )
+    if values.isna().any():
+        context.note(f"{where}: {values.isna().sum()} hours of the year repeat the day before.")
+    if len(series) > HOURS + 24:
+        context.note(f"{where}: the series' last year stands for every year of the project.")
+    return np.where(values.isna(), np.roll(values, 24), values)
+
+
+def _climate(case: TunnelCase, weather: xr.Dataset) -> pd.DataFrame:
+    """Hourly weather and output. A source that cannot be built needs no weather."""
+    columns = {}
+    if case.pv.max != 0:
+        columns["irradiance"] = plane_irradiance(case.pv.output, weather, "pv.output").clip(min=0)
+        columns["pv"] = case.pv.power * pv_output(case.pv.output, weather, "pv.output")
+    if case.wind.max != 0:
+        columns["wind"] = case.wind.power * wind_output(case.wind.output, weather, "wind.output")
+        columns["wind_speed"] = weather.wind_speed
+    table = pd.DataFrame({name: array.values for name, array in columns.items()}, weather.time)
+    table = table.reindex(columns=["irradiance", "pv", "wind_speed", "wind"], fill_value=0.0)
+    table.loc[table.pv.isna(), "irradiance"] = np.nan
+    step = np.diff(table.index).min() if len(table) > 1 else np.timedelta64(1, "h")
+    if step > np.timedelta64(1, "h"):
+        hours = step / np.timedelta64(1, "h")
+        raise InputError(f"weather: scenarios need hourly values, not one every {hours:g} hours.")
+    return table.groupby(pd.DatetimeIndex(table.index).floor("h")).mean()
+
+
+def _prices(case: TunnelCase, year: Axis, context: Context) -> pd.Series:
+    grid = case.grid
+    price = _series(grid.sell, year, context, "grid.sell", f"{case.currency}/kWh").rename("price")
+    price.index = price.index.floor("h")
+    if grid.sell.daily is None or not grid.sell_noise:
+        return price
+    context.note("The selling prices are generated stand-ins: a daily pattern with noise.")
+    shocks = random_stream(case.seed, 0, "price history").normal(size=HOURS)
+    memory = _PRICE_MEMORY ** np.arange(HOURS)
+    noise = np.fft.irfft(np.fft.rfft(shocks) * np.fft.rfft(memory))
+    factor = np.exp(grid.sell_noise * noise / noise.std())
+    return price * factor / factor.mean()
+
+
+def _split(
+    history: pd.DataFrame, dated: dict[str, bool], case: TunnelCase, offset: int
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The history to learn from, and the year left out. Typical years and patterns stay whole."""
+    spec, names = case.scenarios, [name for name, is_dated in dated.items() if is_dated]
+    if spec.train is None and spec.holdout is None:
+        return history, None
+    if not names:
+        raise InputError(
+            "scenarios: train and holdout need dated files, but the weather is a typical year "
+            "and grid.sell is a pattern."
+        )
+    year = (history.index + pd.Timedelta(hours=offset)).year
+    first, last = spec.train or (year.min(), year.max())
+    training = history.copy()
+    training.loc[(year < first) | (year > last) | (year == spec.holdout), names] = np.nan
+    for name in QUANTITIES:
+        if training[name].isna().all():
+            known = year[history[name].notna()]
+            raise InputError(
+                f"scenarios: train and holdout leave no history of {name}, which runs from "
+                f"{known.min()} to {known.max()}."
+            )
+    if spec.holdout is None:
+        return training.dropna(how="all"), None
+    holdout = history.loc[year == spec.holdout, [name for name in QUANTITIES if name in names]]
+    holdout = holdout.loc[:, holdout.count() >= 28 * 24]
+    if holdout.empty:
+        raise InputError(f"scenarios.holdout: the files have less than a month of {spec.holdout}.")
+    return training.dropna(how="all"), holdout
+
+
+def _note_assumptions(site: Site, context: Context) -> None:
+    limit, price = site.case.grid.limit, site.days["price"]
+    if len(site.generator.walkers) > 1 and site.case.scenarios.method == "analogue":
+        groups = "; ".join(" and ".join(names) for names in site.generator.walkers)
+        context.note(f"These cover different dates, and are drawn independently: {groups}.")
+    if np.nanmean(price) > 20 * site.tariff.mean() > 0:
+        raise InputError(
+            f"grid.sell averages {np.nanmean(price):.4g}, and grid.buy {site.tariff.mean():.4g}. "
+            "Both are per kWh: for a price per MWh, set grid.sell.scale=0.001."
+        )
+    if site.load.max() > limit:
+        context.note(
+            f"The load peaks at {site.load.max():.4g} kW, above grid.limit. Designs must keep to "
+            "the limit; the site without modules, which NPV is measured from, does not."
+        )

@@ -1,0 +1,216 @@
+"""The compiled loops. Each steps through the hours once, for many designs side by side.
+
+A battery's level is counted from its reserve, and its flows are those inside the cells.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from modelkit.compiled import kernel
+
+#: Designs that `simulate` runs at once. A fixed number lets the compiler use vector registers.
+LANES = 32
+_CLASSES = 16
+
+
+class Equipment(NamedTuple):
+    """One battery module, and the connection."""
+
+    usable: float
+    power: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    limit: float
+
+
+def batches(rows: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """`size` rows at a time as the kernels take them: transposed, and padded to whole `LANES`."""
+    padded = np.pad(rows.astype(float), ((0, -len(rows) % LANES), (0, 0)))
+    return (padded[first : first + size].T.copy() for first in range(0, len(padded), size))
+
+
+@kernel
+def _zeros(size: int) -> np.ndarray:
+    """Zeros that start on a cache line, which wide vector instructions need to run at speed."""
+    spare = np.zeros(size + 8)
+    start = (8 - int(spare.ctypes.data) // 8 % 8) % 8
+    return spare[start : start + size]
+
+
+@kernel
+def simulate(hours: tuple, modules: np.ndarray, equipment: tuple) -> np.ndarray:
+    """The battery rule for `LANES` designs, given over (module, design).
+
+    Returns, over (year, design): purchases and sales at first-year prices, the energy discharged,
+    and the highest import and surplus.
+    """
+    wind, pv, price, load, tariff, charging = hours
+    usable, power, charge_efficiency, discharge_efficiency, limit = equipment
+    per_stored, per_delivered = 1 / charge_efficiency, 1 / discharge_efficiency
+    totals = np.empty((5, len(load), LANES))
+    # One flat array, so that the compiler can see that its rows do not overlap.
+    row = _zeros(12 * LANES)
+    purchases, sales, discharged = 0, LANES, 2 * LANES
+    most_import, most_surplus, level = 3 * LANES, 4 * LANES, 5 * LANES
+    turbines, panels, room, rate = 6 * LANES, 7 * LANES, 8 * LANES, 9 * LANES
+    for i in range(LANES):
+        row[turbines + i], row[panels + i] = modules[0, i], modules[1, i]
+        row[room + i], row[rate + i] = usable * modules[2, i], power * modules[2, i]
+    deficit, surplus = 10 * LANES, 11 * LANES
+    for y in range(load.shape[0]):
+        for h in range(load.shape[1]):
+            gust, sun, demand = wind[y, h], pv[y, h], load[y, h]
+            if charging[y, h]:
+                for i in range(LANES):
+                    net = demand - row[turbines + i] * gust - row[panels + i] * sun
+                    spare = max(-net, 0.0)
+                    flow = min(spare * charge_efficiency, row[rate + i])
+                    flow = min(flow, row[room + i] - row[level + i])
+                    row[level + i] += flow
+                    row[deficit + i], row[surplus + i] = max(net, 0.0), spare - flow * per_stored
+            else:
+                for i in range(LANES):
+                    net = demand - row[turbines + i] * gust - row[panels + i] * sun
+                    short = max(net, 0.0)
+                    flow = min(min(short * per_delivered, row[rate + i]), row[level + i])
+                    row[level + i] -= flow
+                    row[discharged + i] += flow
+                    row[deficit + i] = short - flow * discharge_efficiency
+                    row[surplus + i] = max(-net, 0.0)
+            buy, sell = tariff[y, h], price[y, h]
+            for i in range(LANES):
+                row[purchases + i] += buy * row[deficit + i]
+                row[sales + i] += sell * min(row[surplus + i], limit)
+                row[most_import + i] = max(row[most_import + i], row[deficit + i])
+                row[most_surplus + i] = max(row[most_surplus + i], row[surplus + i])
+        for i in range(level):
+            totals[i // LANES, y, i % LANES] = row[i]
+            row[i] = 0.0
+    return totals
+
+
+@kernel
+def pool_hours(hours: tuple, most_wind: int, most_pv: int, value: np.ndarray) -> np.ndarray:
+    """Sums over classes of hours in which wind and PV cover like shares of the load.
+
+    Over classes: one module's wind and PV, and the load, each valued at what using energy gains
+    over selling it; then the wind and PV valued at the selling price.
+    """
+    wind, pv, price, load, tariff, _ = hours
+    sums = np.zeros((_CLASSES * _CLASSES, 5))
+    for y in range(load.shape[0]):
+        for h in range(load.shape[1]):
+            gust, sun, demand = wind[y, h], pv[y, h], load[y, h]
+            sell = value[y] * max(price[y, h], 0.0)
+            gain = max(value[y] * tariff[y, h] - sell, 0.0)
+            windy = most_wind * gust / (most_wind * gust + 2 * demand + 1e-9)
+            sunny = most_pv * sun / (most_pv * sun + 2 * demand + 1e-9)
+            at = int(windy * (_CLASSES - 1)) * _CLASSES + int(sunny * (_CLASSES - 1))
+            sums[at, 0] += gain * gust
+            sums[at, 1] += gain * sun
+            sums[at, 2] += gain * demand
+            sums[at, 3] += sell * gust
+            sums[at, 4] += sell * sun
+    return sums.T
+
+
+@kernel
+def survey(
+    hours: tuple, pairs: np.ndarray, batteries: int, equipment: tuple, value: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For pairs of wind and PV counts, given over (module, pair), with each year worth `value`:
+
+    - the energy bill without a battery;
+    - over (battery count, pair), a bound on the energy discharged. It comes from a battery that
+      starts each year full and takes each day's surplus and each night's deficit in one step.
+    """
+    wind, pv, price, load, tariff, charging = hours
+    usable, power, charge_efficiency, discharge_efficiency, limit = equipment
+    count = pairs.shape[1]
+    turbines, panels = _zeros(count), _zeros(count)
+    for i in range(count):
+        turbines[i], panels[i] = pairs[0, i], pairs[1, i]
+    bill, offered, wanted = _zeros(count), _zeros(count), _zeros(count)
+    level = _zeros((batteries + 1) * count).reshape(batteries + 1, count)
+    discharged = _zeros((batteries + 1) * count).reshape(batteries + 1, count)
+    steps = load.shape[1]
+    for y in range(load.shape[0]):
+        full, hours_charging, hours_discharging, worth = True, 0, 0, value[y]
+        for h in range(steps):
+            gust, sun, demand = wind[y, h], pv[y, h], load[y, h]
+            buy, sell = worth * tariff[y, h], worth * price[y, h]
+            if charging[y, h]:
+                hours_charging += 1
+                for i in range(count):
+                    net = demand - turbines[i] * gust - panels[i] * sun
+                    bill[i] += buy * max(net, 0.0) - sell * min(max(-net, 0.0), limit)
+                    offered[i] += max(-net, 0.0)
+            else:
+                hours_discharging += 1
+                for i in range(count):
+                    net = demand - turbines[i] * gust - panels[i] * sun
+                    bill[i] += buy * max(net, 0.0) - sell * min(max(-net, 0.0), limit)
+                    wanted[i] += max(net, 0.0)
+            if h + 1 < steps and (charging[y, h] or not charging[y, h + 1]):
+                continue
+            for i in range(count):
+                offered[i] = np.inf if full else offered[i] * charge_efficiency
+                wanted[i] *= 1 / discharge_efficiency
+            for b in range(1, batteries + 1):
+                room, most_out = b * usable, b * power * hours_discharging
+                most_in = room if full else b * power * hours_charging
+                for i in range(count):
+                    stored = min(level[b, i] + min(offered[i], most_in), room)
+                    flow = min(stored, min(wanted[i], most_out))
+                    level[b, i] = stored - flow
+                    discharged[b, i] += worth * flow
+            for i in range(count):
+                offered[i], wanted[i] = 0.0, 0.0
+            full, hours_charging, hours_discharging = False, 0, 0
+    return bill, discharged
+
+
+@kernel
+def strain(hours: tuple, pairs: np.ndarray, limit: float, value: np.ndarray) -> np.ndarray:
+    """How pairs press on the connection without a battery, in the hours when any can.
+
+    Returns, over pairs: the excess import in discharging and in charging hours, the same for
+    export, and the sales that curtailment loses in charging hours.
+    """
+    wind, pv, price, load, _, charging = hours
+    found = np.zeros((5, pairs.shape[1]))
+    most_wind, most_pv = 0.0, 0.0
+    for i in range(pairs.shape[1]):
+        most_wind, most_pv = max(most_wind, pairs[0, i]), max(most_pv, pairs[1, i])
+    for y in range(load.shape[0]):
+        for h in range(load.shape[1]):
+            gust, sun, demand = wind[y, h], pv[y, h], load[y, h]
+            if demand <= limit and most_wind * gust + most_pv * sun - demand <= limit:
+                continue
+            side = int(charging[y, h])
+            lost = side * value[y] * max(price[y, h], 0.0)
+            imports, exports, spilt = found[side], found[2 + side], found[4]
+            for i in range(pairs.shape[1]):
+                net = demand - pairs[0, i] * gust - pairs[1, i] * sun
+                imports[i] = max(imports[i], net - limit)
+                exports[i] = max(exports[i], -net - limit)
+                spilt[i] += lost * max(-net - limit, 0.0)
+    return found
+
+
+@kernel
+def bargains(hours: tuple, usual: float, value: np.ndarray) -> float:
+    """How far the lowest price of each stretch of charging hours is below `usual`, summed."""
+    price, charging = hours[2], hours[5]
+    total = 0.0
+    for y in range(price.shape[0]):
+        lowest = usual
+        for h in range(price.shape[1]):
+            if not charging[y, h]:
+                lowest = usual
+            elif price[y, h] < lowest:
+                total += value[y] * (lowest - price[y, h])
+                lowest = price[y, h]
+    return total

@@ -1,0 +1,73 @@
+"""What designs cost in one scenario when the battery follows the rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.tunnel.designs import module_costs
+from formulations.tunnel.kernels import LANES, Equipment, batches, simulate
+from formulations.tunnel.scenario import Scenario
+from formulations.tunnel.schema import TunnelCase
+
+TERMS = ("investment", "replacement", "maintenance", "purchases", "sales")
+#: Rounding, in kW over the connection's limit and in battery lives.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Accounts:
+    #: Discounted, over (design, term, year); NaN for a design that breaks the connection's limit.
+    costs: np.ndarray
+    #: The yearly cost of the site without modules.
+    baseline: np.ndarray
+    #: Full battery cycles over the project, for each design.
+    cycles: np.ndarray
+
+    @property
+    def npv(self) -> np.ndarray:
+        return self.baseline.sum() - self.costs.sum(axis=2).sum(axis=1)
+
+
+def equipment(case: TunnelCase) -> Equipment:
+    battery = case.battery
+    efficiencies = battery.charge_efficiency, battery.discharge_efficiency
+    return Equipment(battery.usable, battery.power, *efficiencies, case.grid.limit)
+
+
+def baseline_cost(scenario: Scenario) -> np.ndarray:
+    hours = scenario.hours
+    return scenario.energy_value * np.einsum("yh,yh->y", hours.load, hours.tariff)
+
+
+def operate(
+    case: TunnelCase, scenario: Scenario, modules: np.ndarray, gradual: bool = False
+) -> Accounts:
+    """Run designs, given over (design, module).
+
+    The whole battery is replaced in the year when it runs out of cycles. With `gradual`, cycles
+    beyond its first life are paid for as they are used, as in the linear model.
+    """
+    purchases, sales, discharged, most_import, most_surplus = _simulate(case, scenario, modules)
+    installed, maintenance = module_costs(case)
+    batteries = modules[:, 2:]
+    cycles = scenario.weight * discharged.cumsum(axis=1) / case.battery.usable / batteries.clip(1)
+    lives = cycles / case.battery.cycles
+    replaced = ((lives if gradual else np.ceil(lives - ROUNDING)) - 1).clip(min=0)
+    terms = [
+        (modules * installed).sum(axis=1)[:, None] * (np.arange(len(scenario.discount)) == 0),
+        batteries * installed[2] * np.diff(replaced, prepend=0) * scenario.discount,
+        (modules * maintenance).sum(axis=1)[:, None] * scenario.discount,
+        purchases * scenario.energy_value,
+        -sales * scenario.energy_value,
+    ]
+    costs = np.ascontiguousarray(np.stack(terms, axis=1))
+    peak = np.maximum(most_import, most_surplus if case.grid.excess == "forbid" else 0)
+    costs[peak.max(axis=1) > case.grid.limit + ROUNDING] = np.nan
+    return Accounts(costs, baseline_cost(scenario), cycles[:, -1])
+
+
+def _simulate(case: TunnelCase, scenario: Scenario, modules: np.ndarray) -> np.ndarray:
+    """The kernel's totals over (total, design, year)."""
+    hours, plant = tuple(scenario.hours), tuple(equipment(case))
+    totals = [simulate(hours, batch, plant) for batch in batches(modules, LANES)]
+    return np.concatenate(totals, axis=2)[..., : len(modules)].transpose(0, 2, 1)

@@ -1,0 +1,97 @@
+"""One future of the site, hour by hour, and work streamed over many of them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from formulations.tunnel.inputs import Site
+from modelkit.context import Context
+from modelkit.uncertainty.generators import random_stream
+from modelkit.uncertainty.history import DAYS
+from modelkit.uncertainty.rates import compound
+
+T = TypeVar("T")
+#: Sets of typical days tried for each year.
+_TRIES = 200
+
+
+class Hours(NamedTuple):
+    """Arrays over (year, hour). `wind` and `pv` are one module's output."""
+
+    wind: np.ndarray
+    pv: np.ndarray
+    price: np.ndarray
+    load: np.ndarray
+    tariff: np.ndarray
+    charging: np.ndarray
+
+
+@dataclass(frozen=True)
+class Scenario:
+    hours: Hours
+    #: Today's value of a payment in each year.
+    discount: np.ndarray
+    #: Each year's prices, relative to the first year's.
+    growth: np.ndarray
+    #: How often each hour counts in its year.
+    weight: float = 1.0
+
+    @property
+    def energy_value(self) -> np.ndarray:
+        """Today's value of an hour's energy bill, at first-year prices, in each year."""
+        return self.weight * self.growth * self.discount
+
+
+def draw(site: Site, number: int) -> Scenario:
+    """It depends only on the case's seed and on `number`."""
+    seed, finance = site.case.seed, site.case.finance
+    at = site.generator.positions(seed, number, finance.years)
+    sources = {"wind": "wind_speed", "pv": "irradiance", "price": "price"}
+    wind, pv, price = (site.days[name].take(at[source]) for name, source in sources.items())
+    interest = finance.discount_rate.draw(random_stream(seed, number, "discount"), finance.years)
+    growth = finance.price_growth.draw(random_stream(seed, number, "growth"), finance.years)
+    hours = Hours(wind, pv, price, site.load, site.tariff, site.charging)
+    return Scenario(hours, 1 / compound(interest), compound(growth))
+
+
+def on_typical_days(scenario: Scenario, days: int, rng: np.random.Generator) -> Scenario:
+    """Each year as `days` of its own days in order, one from each equal part of the year.
+
+    Of many such sets, the one whose means of output, prices and load are nearest the year's.
+    """
+    years = len(scenario.discount)
+    by_day = [values.reshape(years, DAYS, 24) for values in scenario.hours]
+    daily = np.stack([values.mean(axis=2) for values in by_day[:-1]], axis=-1)
+    size = abs(daily).mean(axis=(0, 1))
+    daily /= np.where(size > 0, size, 1)
+    edges = np.linspace(0, DAYS, days + 1).round().astype(int)
+    chosen = []
+    for year in daily:
+        tries = rng.integers(edges[:-1], edges[1:], (_TRIES, days))
+        error = ((year[tries].mean(axis=1) - year.mean(axis=0)) ** 2).sum(axis=1)
+        chosen.append(tries[error.argmin()])
+    picked = (values[np.arange(years)[:, None], chosen].reshape(years, -1) for values in by_day)
+    return Scenario(Hours(*picked), scenario.discount, scenario.growth, DAYS / days)
+
+
+def stream(
+    work: Callable[[int], T], numbers: Sequence[int], context: Context, task: str
+) -> Iterator[T]:
+    """`work` on each scenario number, in threads, in order, and only a few at a time."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = context.case.solver.threads or cores or 1
+    pending: deque[Future[T]] = deque()
+    with context.progress(task, len(numbers)) as advance, ThreadPoolExecutor(threads) as pool:
+        for number in numbers:
+            pending.append(pool.submit(work, number))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+                advance()
+        for future in pending:
+            yield future.result()
+            advance()
