@@ -36,7 +36,7 @@ class Tables:
 def load_tables(case: ExpansionCase, context: Context) -> Tables:
     given = _read(case, context)
     problems = Problems()
-    _check_names(given, problems)
+    _check_names(given, case.horizon.first, problems)
     problems.raise_any()
 
     sources, areas, connections = given["sources"], given["areas"], given["connections"]
@@ -104,7 +104,7 @@ def _read(case: ExpansionCase, context: Context) -> dict[str, pd.DataFrame]:
 
 
 def _with_names(connections: pd.DataFrame) -> pd.DataFrame:
-    """`FROM-TO` for a connection without a name, then ` new` for a candidate and ` #2` for twins."""
+    """A nameless connection is `FROM-TO`, with ` new` for a candidate and ` #2` for a twin."""
     name = connections.start + "-" + connections.end
     name = name.mask(connections.candidate, name + " new")
     twin = name.groupby(name).cumcount() + 1
@@ -112,7 +112,7 @@ def _with_names(connections: pd.DataFrame) -> pd.DataFrame:
     return connections.assign(name=connections.name.fillna(name))
 
 
-def _check_names(given: dict[str, pd.DataFrame], problems: Problems) -> None:
+def _check_names(given: dict[str, pd.DataFrame], first: int, problems: Problems) -> None:
     """What one table names, another has; and no price or share is given twice."""
     known = {
         "source": given["sources"].index,
@@ -127,8 +127,8 @@ def _check_names(given: dict[str, pd.DataFrame], problems: Problems) -> None:
             refuse_unknown(given[name], column, known[column], column, problems)
     places = {kind: given[f"{kind}s"] for kind in ("node", "plant", "demand")}
     network.check_connections(given["connections"], places, problems)
-    refuse_repeats(given["fuel_prices"], ["source", "year"], problems)
-    refuse_repeats(given["carbon_prices"], ["year"], problems)
+    refuse_repeats(given["fuel_prices"].fillna({"year": first}), ["source", "year"], problems)
+    refuse_repeats(given["carbon_prices"].fillna({"year": first}), ["year"], problems)
     shares = given["renewable_shares"]
     shares = shares.assign(area=shares.area.fillna(timeline.WHOLE_SYSTEM))
     refuse_repeats(shares, ["area", "year"], problems)

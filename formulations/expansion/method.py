@@ -4,13 +4,11 @@ A base-load plant is seldom the marginal one, so few binaries are fractional in 
 whose optimum also proves the gap.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from formulations.expansion.arrays import each_period
-from formulations.expansion.model import most_available
+from formulations.expansion.shortage import explain_infeasible
 from modelkit.errors import SolveError
 from modelkit.solve.exclusive import Pairs, solve_exclusive
 from modelkit.solve.once import graded
@@ -18,31 +16,21 @@ from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution
 
 
-def refuse_shortage(system: xr.Dataset) -> None:
-    """The commonest cause of infeasibility, found without a solve."""
-    supply = (most_available(system) * (1 - system.plant_loss)).sum("plant")
-    demand = (system.demand_power / (1 - system.demand_loss)).sum("demand")
-    if (short := np.flatnonzero(demand > supply * (1 + 1e-7) + 1e-7)).size:
-        first = short[0]
-        raise SolveError(
-            f"The model is infeasible: in the period {system.period.values[first]} the demands draw "
-            f"{demand.values[first]:,.1f} MW, and all plants and candidates can deliver "
-            f"{supply.values[first]:,.1f} MW ({short.size} of {demand.size} periods fall short). "
-            "Add plants, or set unserved_cost.",
-            "infeasible",
-        )
-
-
 def solve_plan(program: Program, system: xr.Dataset) -> Solution:
     """A checked solution, with the duals that hold when its integers are fixed."""
     assert program.layout
     pairs = _opposite_flows(program, system)
     on = program.layout.flat_columns("on")
-    if not on.size:
-        return solve_exclusive(program, pairs)
     gap, limits = program.solver.gap, (program.data.lower[on], program.data.upper[on])
     program.set_integer(on, False)
-    relaxed = program.solve()
+    try:
+        relaxed = program.solve(explain=False)
+    except SolveError as error:
+        if error.status in ("infeasible", "unbounded"):
+            raise explain_infeasible(program) from None
+        raise
+    if not on.size:
+        return solve_exclusive(program, pairs, relaxed)
     rounded = _round(program, system, relaxed, pairs)
     if rounded and (rounded := graded(rounded, relaxed.bound, gap)).status == "optimal":
         return rounded
@@ -72,10 +60,9 @@ def _round(
         on = (relaxed.value("generation") >= share * full) & (full > 0)
         program.set_bounds(program.columns("on"), on, on)
         try:
-            solution = solve_exclusive(program, pairs, program.solve(explain=False))
+            return solve_exclusive(program, pairs, program.solve(explain=False))
         except SolveError:
             continue
-        return replace(solution, bound=relaxed.bound)
     return None
 
 

@@ -5,10 +5,11 @@ from linopy import Model
 
 from formulations.expansion.arrays import to_dataset
 from formulations.expansion.inputs import load_tables
-from formulations.expansion.method import refuse_shortage, solve_plan
+from formulations.expansion.method import solve_plan
 from formulations.expansion.model import build_model
 from formulations.expansion.result import read_result
 from formulations.expansion.schema import ExpansionCase as Case
+from formulations.expansion.shortage import refuse_shortage
 from modelkit.context import Context
 from modelkit.solve.program import Program
 
