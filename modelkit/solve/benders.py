@@ -1,4 +1,4 @@
-"""Multi-cut Benders decomposition, stabilised by a trust region.
+"""Multi-cut Benders decomposition, stabilised by level sets inside a trust region.
 
     split = split_model(model, "scenario", ["recourse"], epigraph="recourse_cost", solver=solver)
     engine = Benders(split, context)
@@ -14,6 +14,7 @@ import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -37,6 +38,8 @@ T = TypeVar("T")
 _TIGHTEST_GAP = 1e-8
 _MOST_ITERATIONS = 2000
 _WIDEST = 1e9
+#: Each step aims this far from the cuts' optimum towards the best objective so far.
+_LEVEL = 0.5
 
 
 class Uncertified(InputError):
@@ -72,8 +75,6 @@ class Benders:
         self._infeasible: dict[int, None] = {}
         self._pool = ThreadPoolExecutor(self.solver.threads or _cores())
         self._radius = 1.0
-        #: Infeasible points in a row.
-        self._failures = 0
 
     def solve(
         self, start: Mapping[str, xr.DataArray] | None = None, pairs: Pairs | None = None
@@ -116,6 +117,7 @@ class Benders:
                     self.master.require_integers()
                     self._iterate(centre, gap, True, advance)
                     integers = False
+                self._snap(gap)
             except SolveError as error:
                 if error.status in ("infeasible", "unbounded"):
                     raise self._explain(error) from None
@@ -131,9 +133,9 @@ class Benders:
     def _iterate(
         self, centre: np.ndarray, gap: float, final: bool, advance: Callable[..., None]
     ) -> None:
-        trial = self._step(centre, gap, radius=1e-6 if self.master.unpriced.all() else None)
+        trial = self._in_box(centre, self._radius if self._history else 1e-6).x
         for _ in range(_MOST_ITERATIONS):
-            self._try(trial, centre)
+            self._try(trial)
             self._raise_bound()
             upper = self.best.master.objective if self.best else np.inf
             self._record(upper if final else np.inf)
@@ -143,14 +145,14 @@ class Benders:
                 return
             if time.monotonic() > self.deadline:
                 raise SolveError("Out of time.", "time_limit")
-            last, centre = trial, (self.best.master if self.best else trial).x[self.split.state]
-            trial = self._step(centre, gap)
-            if np.allclose(trial.x, last.x, rtol=1e-12, atol=1e-12):
+            last = trial
+            trial = self._step((self.best.master.x if self.best else last)[self.split.state], gap)
+            if np.allclose(trial, last, rtol=1e-12, atol=1e-12):
                 return
 
-    def _try(self, trial: Solution, centre: np.ndarray) -> None:
-        """Solve every block at a master point, and move the trust region accordingly."""
-        x = trial.x.clip(self.split.master.lower, self.split.master.upper)
+    def _try(self, x: np.ndarray, tolerated: float = -np.inf) -> None:
+        """Solve every block at a master point, and keep it if it is the best or within `tolerated`."""
+        x = x.clip(self.split.master.lower, self.split.master.upper)
         if self.master.program.data.integer.any():
             x[self.master.whole] = x[self.master.whole].round()
         state = x[self.split.state]
@@ -158,20 +160,29 @@ class Benders:
         self.master.add(cuts, state)
         failed = [number for number, cut in enumerate(cuts) if cut.solution is None]
         self._infeasible = dict.fromkeys([*failed, *self._infeasible])
-        self._failures = self._failures + 1 if failed else 0
-        if failed:
+        if not failed:
+            valued = self.master.value(x, [cut.value for cut in cuts])
+            if not self.best or valued.objective < max(self.best.master.objective, tolerated):
+                self.best = Point(valued, cuts)
+
+    def _snap(self, gap: float) -> None:
+        """Interior steps leave traces, such as 0.02 kW of what should not be built. Try without."""
+        if not self.best or self.master.whole.size:
             return
-        valued = self.master.value(x, [cut.value for cut in cuts])
-        if self.best:
-            before = self.best.master.objective
-            achieved = (before - valued.objective) / max(before - trial.objective, 1e-12)
-            stride = float((abs(state - centre) / self._scale(centre)).max(initial=0))
-            if achieved > 0.6:
-                self._radius = max(self._radius, 2 * stride)
-            elif achieved < 0:
-                self._radius = max(stride / 2, 1e-6)
-        if self.best is None or valued.objective < self.best.master.objective:
-            self.best = Point(valued, cuts)
+        data, state = self.split.master, self.split.state
+        centre = self.best.master.x[state]
+        reach = np.sqrt(gap) * np.maximum(abs(centre), self.split.typical)
+        lower, upper = centre - reach / 100, centre + reach / 100
+        moved = False
+        for limit in (data.lower[state], data.upper[state]):
+            near = abs(centre - limit) <= reach
+            moved |= bool((near & (centre != limit)).any())
+            lower[near] = upper[near] = limit[near]
+        if moved:
+            with suppress(SolveError):
+                tolerated = self.bound + gap * max(abs(self.bound), 1) * (1 - gap)
+                self._try(self.master.solve(lower, upper).x, tolerated)
+                self._record(self.best.master.objective)
 
     def _raise_bound(self) -> None:
         if self.master.unpriced.any():
@@ -182,32 +193,36 @@ class Benders:
             if error.status == "infeasible" and not self.best:
                 raise
 
-    def _scale(self, centre: np.ndarray) -> np.ndarray:
-        return np.maximum(abs(centre), self.split.typical)
+    def _in_box(self, centre: np.ndarray, radius: float, wanted: float = np.inf) -> Solution:
+        """The master's optimum in the smallest box, from `radius` up, that reaches `wanted`."""
+        scale, found = np.maximum(abs(centre), self.split.typical), None
+        if (scale > _WIDEST * self.split.typical).any():
+            raise SolveError("The model is unbounded.", "unbounded")
+        while radius < _WIDEST:
+            try:
+                found = self.master.solve(centre - radius * scale, centre + radius * scale)
+            except SolveError as error:
+                if error.status != "infeasible":
+                    raise
+            if found and found.objective <= wanted:
+                break
+            radius *= 2
+        return found or self.master.solve()
 
-    def _step(self, centre: np.ndarray, gap: float, radius: float | None = None) -> Solution:
-        """The next point: the master's optimum in the smallest box that promises real progress."""
-        radius = radius or self._radius
-        wanted = np.inf
+    def _step(self, centre: np.ndarray, gap: float) -> np.ndarray:
+        """The next point to try: inside the set that the cuts leave open, not at a corner of it."""
         if self.best:
             upper = self.best.master.objective
             wanted = upper - min(gap * max(abs(upper), 1), upper - self.bound) / 2
-        found = None
-        while radius < _WIDEST:
-            box = centre - radius * self._scale(centre), centre + radius * self._scale(centre)
-            for margin in (0.3 * self._failures, 0.0) if self._failures else (0.0,):
-                try:
-                    found = self.master.solve_inside(*box, margin)
-                except SolveError as error:
-                    if error.status != "infeasible":
-                        raise
-                    continue
-                if found.objective <= wanted:
-                    if abs(found.x[self.split.state] / self.split.typical).max(initial=0) > _WIDEST:
-                        raise SolveError("The model is unbounded.", "unbounded")
-                    return found
-            radius *= 2
-        return found or self.master.solve()
+            corner = self._in_box(centre, self._radius, wanted)
+            level = corner.objective + _LEVEL * (upper - corner.objective)
+        else:
+            corner = self._in_box(centre, self._radius)
+            level = corner.objective + max(abs(corner.objective), 1)
+        if self.master.program.data.integer.any():
+            return corner.x
+        inside = self.master.interior(level)
+        return corner.x if inside is None else inside
 
     def operate(
         self, x: np.ndarray, pairs: Pairs | None = None, known: Point | None = None

@@ -64,6 +64,7 @@ class _Warm:
             return self._program
         program = Program(self.data, self.solver)
         program.set_options(simplex_dual_edge_weight_strategy=1)  # Devex needs no start-up work.
+        program.patience = 1000 + len(self.data.row_lower) // 3
         if self.basis:
             program.basis = self.basis
         return program
@@ -100,6 +101,8 @@ class Block:
         self._coupling = coupling[moving]
         self._sides = data.row_lower[moving], data.row_upper[moving]
         self.integer = np.flatnonzero(data.integer)
+        paid = np.flatnonzero(data.cost)
+        self.least_cost = data.cost[paid] @ np.where(data.cost > 0, data.lower, data.upper)[paid]
         kept = replace(
             data,
             matrix=data.matrix[self._kept],
@@ -109,6 +112,7 @@ class Block:
         )
         self._main = _Warm(kept, solver.model_copy(update={"threads": 1}), resident)
         self._elastic: _Warm | None = None
+        self._all_loose = False
 
     def local(self, columns: Any) -> np.ndarray:
         """The block's own numbers for columns of the whole model; -1 for those of others."""
@@ -141,7 +145,7 @@ class Block:
             if error.status != "infeasible":
                 raise
             self._main.close(program)
-            self._elastic = _Warm(_with_slack(program.data), program.solver, self._main.resident)
+            self._loosen(every_row=False)
             if breach := self._breach(state, deadline):
                 return breach
             program.set_options(primal_feasibility_tolerance=10 * _BREACH)
@@ -192,13 +196,24 @@ class Block:
             slope -= side.slope[source[source >= 0]].sum(axis=0)
         return Cut(float((lower - upper)[crossed].sum()), slope, None)
 
+    def _loosen(self, every_row: bool) -> None:
+        self._all_loose |= every_row
+        main = self._main
+        self._elastic = _Warm(_with_slack(main.data, self._all_loose), main.solver, main.resident)
+
     def _breach(self, state: np.ndarray, deadline: float) -> Cut | None:
         """A feasibility cut from the least total breach of the rows, if there is a breach."""
         assert self._elastic
         program = self._elastic.open()
         program.deadline = deadline
         sources = self._move(program, state)
-        solution = program.solve(explain=False)
+        try:
+            solution = program.solve(explain=False)
+        except SolveError as error:
+            if error.status != "infeasible" or self._all_loose:
+                raise
+            self._loosen(every_row=True)
+            return self._breach(state, deadline)
         self._elastic.close(program)
         if solution.objective <= _BREACH:
             return None
@@ -216,9 +231,14 @@ def _as_bounds(data: Matrices, coupling: sparse.csr_array, rows: np.ndarray, sig
     return _Bounds(sign, rows, column, coefficient, sign * side[finite] / coefficient, slope)
 
 
-def _with_slack(data: Matrices) -> Matrices:
+def _with_slack(data: Matrices, every_row: bool) -> Matrices:
+    """Slack on the rows that doing nothing would break is nearly always enough, and far quicker."""
+    idle = data.matrix @ np.clip(0, data.lower, data.upper)
+    short, over = idle < data.row_lower, idle > data.row_upper
+    if every_row:
+        short, over = np.isfinite(data.row_lower), np.isfinite(data.row_upper)
     identity = sparse.eye_array(len(data.row_lower), format="csc")
-    up, down = identity[:, np.isfinite(data.row_lower)], -identity[:, np.isfinite(data.row_upper)]
+    up, down = identity[:, short], -identity[:, over]
     zeros = np.zeros(up.shape[1] + down.shape[1])
     return replace(
         data,

@@ -24,12 +24,14 @@ class Master:
         self.program.set_options(mip_heuristic_run_feasibility_jump=False)
         self.whole = np.flatnonzero(split.master.integer)
         self.program.set_integer(self.whole, False)
-        #: Blocks with no optimality cut yet. Their cost counts as zero, so there is no bound.
-        self.unpriced = np.ones(len(split.blocks), dtype=bool)
-        self.program.set_bounds(split.costs, 0, 0)
+        self._least = np.array([block.least_cost for block in split.blocks])
+        #: Blocks whose cost has no lower bound yet. It counts as zero, so the master has none.
+        self.unpriced = np.isinf(self._least)
+        self.program.set_bounds(
+            split.costs, np.where(self.unpriced, 0, self._least), np.where(self.unpriced, 0, np.inf)
+        )
         self._valuer = Program(split.master, Solver(threads=solver.threads))
         self._valuer.set_integer(self.whole, False)
-        self._fresh: tuple[np.ndarray, np.ndarray] = np.empty(0, int), np.empty(0)
 
     def require_integers(self) -> None:
         self.program.set_integer(self.whole, True)
@@ -45,8 +47,7 @@ class Master:
         matrix = sparse.lil_array((len(cuts), len(self.program.data.cost)))
         matrix[:, self.split.state] = slopes / size[:, None]
         matrix[np.flatnonzero(priced), self.split.costs[priced]] = -1 / size[priced]
-        rows = self.program.add_rows(matrix, -np.inf, (slopes @ state - values) / size)
-        self._fresh = rows[~priced], (values / size)[~priced]
+        self.program.add_rows(matrix, -np.inf, (slopes @ state - values) / size)
         self.program.set_bounds(self.split.costs[priced & self.unpriced], -np.inf, np.inf)
         self.unpriced &= ~priced
 
@@ -60,18 +61,20 @@ class Master:
         )
         return self._settled(self.program)
 
-    def solve_inside(self, lower: np.ndarray, upper: np.ndarray, margin: float) -> Solution:
-        """The same, but beyond the latest feasibility cuts by `margin` times their breach.
-
-        A point right on such a cut is nearly always infeasible again.
-        """
-        rows, breach = self._fresh
-        limit = self.program.data.row_upper[rows]
-        self.program.set_row_bounds(rows, -np.inf, limit - margin * breach)
+    def interior(self, level: float) -> np.ndarray | None:
+        """A point well inside the last box, among those where the cuts allow `level` or less."""
+        data = self.program.data.copy()
+        size = max(abs(level), 1.0) / 1e3
+        data.matrix = sparse.vstack([data.matrix, data.cost[None] / size], format="csr")
+        data.row_lower = np.append(data.row_lower, -np.inf)
+        data.row_upper = np.append(data.row_upper, level / size)
+        data.cost[:] = 0
+        program = Program(data, self.program.solver)
+        program.set_options(solver="ipx", run_crossover="off", presolve="off")
         try:
-            return self.solve(lower, upper)
-        finally:
-            self.program.set_row_bounds(rows, -np.inf, limit)
+            return program.solve(explain=False).x
+        except SolveError:
+            return None
 
     def value(self, x: np.ndarray, costs: Sequence[float]) -> Solution:
         """The true objective of the master point `x`, given each block's cost there."""

@@ -21,6 +21,7 @@ from modelkit.solve.matrices import Layout, Matrices
 from modelkit.solve.other_solvers import solve_elsewhere
 from modelkit.solve.solution import Solution
 
+_NO_LIMIT = 2**31 - 1
 _Status = highspy.HighsModelStatus
 _INFEASIBLE_OR_UNBOUNDED = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 _SETTLED = (_Status.kOptimal, _Status.kModelEmpty, _Status.kTimeLimit, *_INFEASIBLE_OR_UNBOUNDED)
@@ -39,6 +40,8 @@ class Program:
         self.solver = solver or Solver()
         self.log = log
         self.layout = layout
+        #: Simplex iterations after which a warm start is given up for a fresh one.
+        self.patience = _NO_LIMIT
         self.restart_clock()
         self._highs = highspy.Highs()
         self.set_options(log_to_console=False, output_flag=log is not None)
@@ -177,6 +180,9 @@ class Program:
         # HiGHS times an LP from the first solve, but an integer program from the latest.
         spent = 0.0 if self.data.integer.any() else self._highs.getRunTime()
         self.set_options(time_limit=spent + self._remaining())
+        if self.patience < _NO_LIMIT:
+            warm = self._highs.getBasis().valid
+            self.set_options(simplex_iteration_limit=self.patience if warm else _NO_LIMIT)
         self._highs.run()
         return self._highs.getModelStatus()
 
@@ -184,7 +190,8 @@ class Program:
         highs = self._highs
         status = self._run()
         if status not in _SETTLED:  # A bad warm start, or a thread pool of another size.
-            highs.resetGlobalScheduler(True)
+            if status != _Status.kIterationLimit:
+                highs.resetGlobalScheduler(True)
             self.forget()
             status = self._run()
         if status in _INFEASIBLE_OR_UNBOUNDED:
