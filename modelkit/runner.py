@@ -62,6 +62,9 @@ class Job:
         self._need_model()
         with strict_semantics(), _blaming(self.file):
             model = self.context.extend(self.study.build(self.case, inputs))
+            for name, array in self.context.inputs.data_vars.items():  # For `check` to list.
+                if name not in model.parameters:
+                    model.parameters[name] = array
             if self.case.export is not None:
                 path = self._destination(self.case.export)
                 export_model(model, path)

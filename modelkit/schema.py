@@ -199,4 +199,5 @@ def _word(schema: type[Schema], config: Mapping[str, Any], error: ErrorDetails) 
     if error["type"] in ("model_type", "dict_type"):
         cause = "should be a mapping of keys to values"
     given = repr(error["input"])
-    return f"{where}: {cause}, not {given if len(given) <= 60 else given[:57] + '...'}."
+    cause += f", not {given if len(given) <= 60 else given[:57] + '...'}."
+    return f"{where}: {cause}" if where else cause

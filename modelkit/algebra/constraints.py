@@ -45,7 +45,7 @@ def restricted(condition: xr.DataArray, *sides: Any) -> xr.DataArray:
             f"'where' runs over {', '.join(extra)}, but this does not. To leave terms out of a "
             "sum, write sum(..., where=...)."
         )
-    for side in sides:
+    for side in sides if condition.ndim else ():
         condition = values.aligned(side, condition)[1]
     return condition
 
@@ -61,9 +61,9 @@ def add_rows(
         raise InputError(f"the model has a constraint '{name}' already; choose another name.")
     left, right = values.aligned(left, right)
     active = restricted(where, left, right) != 0
-    with np.errstate(invalid="ignore"):
-        limit = values.constant_of(right) - values.constant_of(left)
-    if not np.isfinite(limit.values).all():
+    if not all(np.isfinite(values.constant_of(side).values).all() for side in (left, right)):
+        with np.errstate(invalid="ignore"):
+            limit = values.constant_of(right) - values.constant_of(left)
         formula.refuse_gaps(limit.isnull() & active)
         free = limit == {"<=": np.inf, ">=": -np.inf, "=": np.nan}[sign]
         if (broken := np.isinf(limit) & ~free & active).any():
@@ -76,5 +76,5 @@ def add_rows(
     if values.is_data(right) and not right.ndim:
         right = right.item()
     rows = values.as_expression(left).to_constraint(sign, right)
-    model.add_constraints(rows, name=name, mask=None if active.all() else active)
+    model.add_constraints(rows, name=name, mask=None if active.values.all() else active)
     return bool(active.any())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from linopy import LinearExpression, Model
+from linopy import Model
 from linopy.constants import PerformanceWarning
 
 from modelkit.algebra import values
@@ -67,6 +67,8 @@ class Declarations:
         return condition
 
     def _variable(self, key: str, name: str, spec: Variable) -> Any:
+        if name == CONSTANT:
+            raise InputError(f"'{name}' is a reserved word; choose another name.")
         indexes = self.scope.indexes(spec.dims)
         shape = [len(index) for index in indexes]
         refuse_oversize(math.prod(shape))
@@ -75,19 +77,20 @@ class Declarations:
         lower = self._bound(f"{key}.lower", spec.lower or "-inf", grid, exists)
         upper = self._bound(f"{key}.upper", spec.upper or "inf", grid, exists)
         if spec.type == "binary":
-            if (lower > 1).any() or (upper < 0).any():
+            if lower.values.max() > 1 or upper.values.min() < 0:
                 raise InputError("a binary variable is 0 or 1, which its bounds rule out.")
             lower, upper = np.ceil(lower.clip(min=0)), np.floor(upper.clip(max=1))
+        is_masked = not exists.values.all()
         variable = self.model.add_variables(
             *(bound if bound.ndim else bound.item() for bound in (lower, upper)),
             coords=indexes,
             name=name,
-            mask=None if exists.all() else exists,
+            mask=exists if is_masked else None,
             binary=spec.type == "binary",
             integer=spec.type == "integer",
         )
         self._save(name, spec, name, value=name)
-        return variable if exists.all() else variable.fillna(0)
+        return variable.fillna(0) if is_masked else variable
 
     def _bound(self, key: str, text: str, grid: xr.DataArray, exists: xr.DataArray) -> Any:
         formula = Evaluator(text, key, self.scope)
@@ -95,15 +98,18 @@ class Declarations:
             if not values.is_data(bound := formula.whole()):
                 raise InputError("a bound cannot hold a variable; write a constraint.")
             bound = _within(grid, bound, "the bound")
-        formula.refuse_gaps(bound.isnull() & exists)
-        return bound.fillna(0)
+        if values.has_gaps(bound):
+            formula.refuse_gaps(bound.isnull() & exists)
+            return bound.fillna(0)
+        return bound
 
     def _evaluate(self, key: str, spec: Formula) -> tuple[Evaluator, Any]:
         formula = Evaluator(spec.expression, key, self.scope)
         value = formula.whole()
         if spec.where is not None:
             value = values.keep(value, restricted(self._where(key, spec.where), value))
-        formula.refuse_gaps(values.constant_of(value).isnull())
+        if values.has_gaps(value):
+            formula.refuse_gaps(values.constant_of(value).isnull())
         return formula, value
 
     def _expression(self, key: str, name: str, spec: Formula) -> Any:
@@ -111,8 +117,7 @@ class Declarations:
         stored = OWN + name if name.startswith("cost_") else name  # Not a term of the cost.
         if stored in self.model.expressions:
             raise InputError(f"the name '{stored}' is taken; choose another.")
-        linear = LinearExpression(value, self.model) if values.is_data(value) else 1 * value
-        self.model.add_expressions(linear, name=stored)
+        self.model.add_expressions(values.detached(value, self.model), name=stored)
         self._save(name, spec, name, value=stored)
         return value
 
@@ -159,6 +164,8 @@ def _within(grid: xr.DataArray, array: xr.DataArray, what: str) -> xr.DataArray:
         raise InputError(
             f"{what} runs over {', '.join(extra)}, which is not in the variable's dims."
         )
+    if not array.ndim:
+        return array
     narrowed, array = values.aligned(grid, array)
     if narrowed.shape != grid.shape:
         raise InputError(f"{what} leaves out some of the variable's labels.")

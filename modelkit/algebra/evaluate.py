@@ -40,9 +40,8 @@ class Evaluator:
     def value(self, node: ast.expr) -> Any:
         with self.source.blaming(node):
             value = self._evaluate(node)
-        constant = values.constant_of(value)
-        if constant.dtype.kind == "f" and np.isnan(constant.values).any():
-            self._gaps.append((node, constant.isnull()))
+        if values.has_gaps(value):
+            self._gaps.append((node, values.constant_of(value).isnull()))
         return value
 
     def condition(self, node: ast.expr) -> xr.DataArray:

@@ -25,6 +25,10 @@ def extend(model: Model, context: Context) -> None:
     with strict_semantics():
         scope = _scope_of(model)
         whole = _whole_scope(scope, context)
+        parts = [dim for dim, index in scope.sets.items() if len(index) < len(whole.sets[dim])]
+        scope.is_batch = "scenario" in parts
+        if "time" in parts and context.has_extensions:
+            context.note("The case's own formulas hold within each window of time, not across.")
         add_sets(whole, context)
         add_parameters(whole, context, _axis(whole, offered_data(model, context)))
         scope.sets = whole.sets | scope.sets

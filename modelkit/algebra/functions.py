@@ -29,6 +29,8 @@ def _set_of(formula: "Evaluator", value: Any, node: Node) -> pd.Index:
             raise InputError("this should be the name of a set.")
         if node.id not in values.dims_of(value):
             formula.scope.index(node.id)
+        if node.id == "scenario" and formula.scope.is_batch:
+            raise InputError("this method solves scenarios apart, so no formula can span them.")
         return index_of(value, node.id)
 
 

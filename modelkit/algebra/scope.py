@@ -20,6 +20,8 @@ class Scope:
     makers: dict[str, Callable[[], Any]] = field(default_factory=dict)
     #: Sets that `sum(x)` leaves alone.
     apart: frozenset[str] = frozenset()
+    #: Whether the model holds only some of the case's scenarios.
+    is_batch: bool = False
     _made: dict[str, Any] = field(default_factory=dict)
     _making: list[str] = field(default_factory=list)
 

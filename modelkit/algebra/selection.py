@@ -58,16 +58,20 @@ def subscript(formula: "Evaluator", node: ast.Subscript) -> Any:
             cause = f"this fits {' and '.join(fit)}. Name the set: sel(x, {fit[0]}=...)."
             raise formula.source.error(item, cause)
         if not fit:
-            texts = [
-                label for index in indexes.values() if index.dtype.kind == "O" for label in index
-            ]
-            hint = suggest(ast.unparse(item).strip("'[]"), texts) if texts else ""
-            cause = f"this is not a label of {' or '.join(indexes)}. {hint}"
-            raise formula.source.error(item, cause.strip())
+            raise formula.source.error(item, _fits_nowhere(item, indexes))
         if fit[0] in picks:
             raise formula.source.error(item, f"for several labels of {fit[0]}, write x[[a, b]].")
         picks[fit[0]] = item
     return select(formula, value, picks)
+
+
+def _fits_nowhere(node: ast.expr, indexes: Mapping[str, pd.Index]) -> str:
+    given = ast.unparse(node).strip("'[]")
+    cause = f"this is not a label of {' or '.join(indexes)}."
+    if isinstance(node, ast.BinOp):
+        return f"{cause} For another step, write lag(x, set)."
+    texts = [label for index in indexes.values() if index.dtype.kind == "O" for label in index]
+    return f"{cause} {suggest(given, texts)}" if texts and not given[:1].isdigit() else cause
 
 
 def _fits(formula: "Evaluator", node: ast.expr, index: pd.Index) -> bool:

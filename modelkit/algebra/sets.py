@@ -31,7 +31,7 @@ _RESERVED = (
 
 def load_set(name: str, spec: Set, context: Context) -> pd.Index:
     key = f"sets.{name}"
-    if name in _RESERVED:
+    if name in _RESERVED or re.fullmatch(r"dim_\d+", name):
         raise InputError(f"{key}: '{name}' is a reserved word; choose another name.")
     if spec.range is not None:
         return pd.Index(_range(key, *spec.range), name=name)

@@ -6,18 +6,20 @@ through every operation, sums included, until a condition leaves it out or it is
 """
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, Variable
+from linopy import LinearExpression, Model, Variable
 
 from modelkit.errors import InputError
 
 #: An array of this many terms takes some gigabytes.
 MOST_TERMS = 100_000_000
+_ZERO = xr.DataArray(0.0)
 
 
 def is_data(value: Any) -> bool:
@@ -37,17 +39,30 @@ def as_expression(value: Any) -> Any:
     return value.to_linexpr() if isinstance(value, Variable) else value
 
 
+def detached(value: Any, model: Model) -> Any:
+    """An expression for the model to keep: it names, and makes dense, the one it is given."""
+    if is_data(value):
+        return LinearExpression(value, model)
+    is_new = isinstance(value, Variable) or not (value.is_sparse or value.attrs.get("name"))
+    return value if is_new else 1 * value
+
+
 def constant_of(value: Any) -> xr.DataArray:
     """The part of a value that holds no variable."""
     if isinstance(value, Variable):
-        return xr.DataArray(0.0)
+        return _ZERO
     return value if is_data(value) else value.const
+
+
+def has_gaps(value: Any) -> bool:
+    constant = constant_of(value).values
+    return constant.dtype.kind == "f" and bool(np.isnan(constant).any())
 
 
 def numeric(value: Any) -> Any:
     if is_data(value) and value.dtype.kind not in "fiub":
         raise InputError("this needs numbers, not labels or text.")
-    return value.astype(float, copy=False) if is_data(value) else value
+    return value.astype(float) if is_data(value) and value.dtype != float else value
 
 
 def data(value: Any, what: str) -> xr.DataArray:
@@ -110,7 +125,7 @@ def add(left: Any, right: Any, sign: int = 1) -> Any:
         left, right, sign = right if sign > 0 else -right, left, 1
     if not is_data(right):
         return left + right if sign > 0 else left - right
-    return _with_data(left, sign * right, right.notnull(), lambda linear, term: linear + term)
+    return _with_data(left, right if sign > 0 else -right, pd.notna, operator.add)
 
 
 def multiply(left: Any, right: Any) -> Any:
@@ -120,13 +135,16 @@ def multiply(left: Any, right: Any) -> Any:
         raise InputError("a product of two variables is not linear.")
     left, right = aligned(numeric(left), numeric(right))
     linear, factor = (right, left) if is_data(left) else (left, right)
-    return _with_data(linear, factor, np.isfinite(factor), lambda linear, by: linear * by)
+    return _with_data(linear, factor, np.isfinite, operator.mul)
 
 
-def _with_data(linear: Any, given: Any, usable: Any, operation: Callable[[Any, Any], Any]) -> Any:
-    if usable.values.all():
+def _with_data(linear: Any, given: Any, is_usable: Any, operation: Callable[..., Any]) -> Any:
+    """linopy refuses NaN, so the result is masked wherever `given` cannot be used."""
+    usable = is_usable(given.values)
+    if np.all(usable):
         return operation(linear, given if given.ndim else given.item())
-    return operation(linear, given.where(usable, 0)).where(usable)
+    mask = given.copy(data=usable)
+    return operation(linear, given.where(mask, 0)).where(mask)
 
 
 def divide(left: Any, right: Any) -> Any:
@@ -152,9 +170,8 @@ def total(value: Any, dims: Sequence[str]) -> Any:
         return numeric(value)
     if is_data(value):
         return numeric(value).sum(dims, skipna=False, keep_attrs=False)
-    missing = constant_of(value).isnull()
     result = value.sum() if len(dims) == len(dims_of(value)) else value.sum(list(dims))
-    return result.where(~missing.any(dims)) if missing.values.any() else result
+    return result.where(value.const.notnull().all(dims)) if has_gaps(value) else result
 
 
 def grouped(value: Any, dim: str, positions: np.ndarray, target: pd.Index) -> Any:
@@ -165,11 +182,10 @@ def grouped(value: Any, dim: str, positions: np.ndarray, target: pd.Index) -> An
         np.add.at(sums, positions, moved.values)
         return xr.DataArray(sums, [target, *list(indexes_of(moved).values())[1:]])
     value = as_expression(value)
-    missing = value.const.isnull()
     groups = pd.Series(target[positions], indexes_of(value)[dim], name=target.name)
     result = value.groupby(groups).sum().reindex({target.name: target}).fillna(0)
-    if missing.values.any():
-        return result.where(grouped(missing, dim, positions, target) == 0)
+    if has_gaps(value):
+        return result.where(grouped(value.const.isnull(), dim, positions, target) == 0)
     return result
 
 

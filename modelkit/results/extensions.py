@@ -30,10 +30,11 @@ class Carried:
 
 def extension_results(solution: Solution, context: Context | None = None) -> xr.Dataset:
     """The case's own variables and expressions, and `dual_NAME` of its constraints in an LP."""
-    if solution.layout is None:
+    if solution.layout is None or RECORD not in solution.layout.model.parameters.attrs:
         return xr.Dataset()
     model, arrays = solution.layout.model, {}
-    for name, saved in json.loads(model.parameters.attrs.get(RECORD, "{}")).items():
+    order = dict.fromkeys(dim for _, variable in model.variables.items() for dim in variable.dims)
+    for name, saved in json.loads(model.parameters.attrs[RECORD]).items():
         if "value" in saved:
             values = solution.value(saved["value"])
         elif solution.duals is not None and model.type == "LP":
@@ -41,6 +42,8 @@ def extension_results(solution: Solution, context: Context | None = None) -> xr.
             values = sides.sum("_side", min_count=1)
         else:
             continue
+        if name not in model.variables:
+            values = values.transpose(*(dim for dim in order if dim in values.dims), ...)
         values.attrs = {"units": saved["units"], "long_name": saved["long_name"]}
         arrays[name] = values
     labels: dict[Any, pd.Index] = {}

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import modelkit
+from modelkit.cli import main
 from modelkit.context import Context
 from modelkit.schema import Case
 from modelkit.solve.modelling import add_cost, cost_terms, new_model, strict_semantics, total_cost
@@ -90,7 +91,22 @@ def test_a_batch_takes_its_share_of_the_data_and_costs_keep_scenarios(batch):
 
 
 def test_a_cost_lowers_an_objective_that_is_maximised(batch):
-    model, context = batch([0], "max", costs={"tax": "sum(x, scenario) + 1"})
-    assert solve_model(model, context).objective == pytest.approx(27 - 10)
+    model, context = batch([0, 1, 2], "max", costs={"tax": "sum(x, scenario) + 1"})
+    assert solve_model(model, context).objective == pytest.approx(81 - 28)
     with pytest.raises(modelkit.InputError, match="scenario is left unsummed"):
         batch([0], "max", costs={"tax": "x"})
+
+
+def test_a_batch_cannot_honour_a_constraint_across_scenarios(batch):
+    with pytest.raises(modelkit.InputError, match="solves scenarios apart"):
+        batch([0, 1], constraints={"mean": "sum(probability * x, scenario) <= 1"})
+
+
+def test_check_lists_what_formulas_can_use_and_a_run_exports(write_case, tmp_path, capsys):
+    case = write_case(formulation="system", constraints={"cap": "sum(capacity) <= 4"}, **SITE)
+    assert main(["check", str(case)]) == 0
+    printed = capsys.readouterr().out
+    for line in ("time (3): 2024-06-01 00:00", "bought(grid, time)", "duration(time)", "  cap\n"):
+        assert line in printed
+    modelkit.run(case, [f"export={tmp_path / 'site.lp'}"])
+    assert "_cap:" in (tmp_path / "site.lp").read_text()

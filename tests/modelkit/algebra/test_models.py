@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import modelkit
+from modelkit.algebra import plots
 from modelkit.cli import main
 
 
@@ -176,3 +177,14 @@ def test_an_exported_model_has_the_same_optimum(write_case, tmp_path, capfd, suf
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(19)
     assert "x0_inflow(a__b)" in highs.getLp().col_names_
+
+
+def test_the_report_names_the_decision():
+    result = modelkit.run("facility")
+    assert "135" in plots.summary(result)
+    assert "site is open: south" in plots.summary(result)
+    shares = plots.figures(result)["share of demand served"]
+    assert {trace.name: list(trace.y) for trace in shares.data} == {
+        "north": [0, 0, 0],
+        "south": [1, 1, 1],
+    }
