@@ -66,7 +66,7 @@ def add_rows(
             limit = values.constant_of(right) - values.constant_of(left)
         formula.refuse_gaps(limit.isnull() & active)
         free = limit == {"<=": np.inf, ">=": -np.inf, "=": np.nan}[sign]
-        if (broken := np.isinf(limit) & ~free & active).any():
+        if (broken := (abs(limit) == np.inf) & ~free & active).any():
             place = first_place(broken, formula.scope.timezone)
             raise InputError(f"nothing can meet this: a side is infinite{place}.")
         active = active & ~free

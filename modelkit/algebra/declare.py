@@ -150,7 +150,7 @@ class Declarations:
             cause = f"{', '.join(left)} is left unsummed; write {how}(..., {', '.join(left)})."
             raise formula.source.error(formula.source.tree, cause)
         constant = values.constant_of(value)
-        formula.refuse_gaps(np.isinf(constant))
+        formula.refuse_gaps(abs(constant) == np.inf)
         if not values.is_data(value) and not constant.any():
             return values.as_expression(value)
         if CONSTANT not in self.model.variables:

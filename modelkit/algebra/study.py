@@ -71,7 +71,7 @@ def load(case: Case, context: Context) -> Inputs:
     add_parameters(scope, context, axis)
     if axis:
         for name, array in axis.dataset().items():
-            if name not in scope and name not in {*case.variables, *case.expressions}:
+            if str(name) not in scope and name not in {*case.variables, *case.expressions}:
                 scope.makers[str(name)] = array.copy
     return Inputs(scope, context, axis)
 
