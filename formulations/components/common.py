@@ -42,15 +42,20 @@ class Loader:
     #: Carriers that are not measured as energy, such as hydrogen in kg.
     units: Mapping[str, str] = field(default_factory=dict)
     problems: Problems = field(default_factory=Problems)
+    #: Each series' values by key, once resolved. A scenario replaces some of them.
+    known: dict[str, np.ndarray] = field(default_factory=dict)
+    #: PV and wind output by key, over all of the weather file's times.
+    history: dict[str, xr.DataArray] = field(default_factory=dict)
 
     def series(
         self, spec: Series | None, where: str, unit: str | None = None, **limits: float
     ) -> Any:
         """A series' values; zeros if it is absent or faulty."""
-        if spec is not None:
+        if spec is not None and where not in self.known:
             with self.problems.collect():
-                return resolve_series(spec, self.axis, self.context, where, unit, **limits).values
-        return np.zeros(len(self.axis.time))
+                series = resolve_series(spec, self.axis, self.context, where, unit, **limits)
+                self.known[where] = series.values
+        return self.known.get(where, np.zeros(len(self.axis.time)))
 
     def place(self, spec: Attached) -> dict[str, str]:
         return {"node": spec.node or self.default_node, "carrier": spec.carrier}
@@ -66,11 +71,11 @@ class Loader:
 
 def tabulate(dim: str, rows: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:
     """One variable `DIM_FIELD` for each field of the rows. Arrays run over `time`."""
-    table = xr.Dataset(coords={dim: np.array(list(rows), dtype=object)})
+    table = {}
     for name in next(iter(rows.values())):
         values = np.array([row[name] for row in rows.values()])
         table[f"{dim}_{name}"] = ((dim, "time")[: values.ndim], values)
-    return table
+    return xr.Dataset(table, {dim: np.array(list(rows), dtype=object)})
 
 
 def fields(spec: Schema, *names: str) -> dict[str, Any]:

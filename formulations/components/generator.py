@@ -65,17 +65,26 @@ def _availability(spec: Generator, loader: Loader, where: str) -> np.ndarray:
     share = loader.series(
         spec.availability or constant(1), f"{where}.availability", low=0, high=1.5
     )
-    with loader.problems.collect():
-        if spec.pv or spec.wind:
-            if (weather := loader.weather) is None:
-                raise InputError(f"{where}: pv and wind need the key weather, a weather file.")
-            if spec.pv:
-                output = pv_output(spec.pv, weather, f"{where}.pv")
-            elif spec.wind:
-                output = wind_output(spec.wind, weather, f"{where}.wind")
-            typical = bool(weather.attrs.get("typical_year"))
-            share = share * to_axis(output, loader.axis, "weather", typical)
+    if source := spec.pv or spec.wind:
+        with loader.problems.collect():
+            share = share * _follow_weather(
+                source, loader, f"{where}.{'pv' if spec.pv else 'wind'}"
+            )
     return share
+
+
+def _follow_weather(spec: PV | Wind, loader: Loader, where: str) -> np.ndarray:
+    if where not in loader.known:
+        if (weather := loader.weather) is None:
+            raise InputError(f"{where} needs the key weather, a weather file.")
+        if isinstance(spec, PV):
+            output = pv_output(spec, weather, where)
+        else:
+            output = wind_output(spec, weather, where)
+        typical = bool(weather.attrs.get("typical_year"))
+        loader.history[where] = output
+        loader.known[where] = to_axis(output, loader.axis, "weather", typical)
+    return loader.known[where]
 
 
 def add(model: Model, site: xr.Dataset) -> Contribution:

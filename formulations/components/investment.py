@@ -123,7 +123,7 @@ def add_capacity(model: Model, site: xr.Dataset) -> None:
 def _buy_whole_modules(model: Model, site: xr.Dataset, room: xr.DataArray) -> None:
     modular = site.component_module > 0
     if modular.any():
-        most = np.floor(room / site.component_module.where(modular, 1) + 1e-9)
+        most = np.floor(room / site.component_module.where(modular, 1) + 1e-6)
         modules = model.add_variables(0, most, name="modules", integer=True, mask=modular)
         new = model.variables["new_capacity"]
         model.add_constraints(new == site.component_module * modules, name="whole_modules")
@@ -137,6 +137,15 @@ def _pay_fixed_charges(model: Model, site: xr.Dataset, room: xr.DataArray) -> No
         new = model.variables["new_capacity"]
         model.add_constraints(new <= room.where(charged, 0) * built, name="fixed_charge")
         add_cost(model, "fixed_charge", site.cost_factor * site.component_fixed * built)
+
+
+def with_design(site: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
+    """The site with its capacities decided. They are still paid for."""
+    decided = capacity.reset_coords(drop=True).reindex_like(site.component_min)
+    return site.assign(
+        component_min=decided.fillna(site.component_min),
+        component_max=decided.fillna(site.component_max),
+    )
 
 
 def for_each(by_component: Any, site: xr.Dataset, dim: str, names: Any = None) -> Any:

@@ -112,8 +112,12 @@ def _limit_level(model: Model, site: xr.Dataset) -> None:
 
 def _limit_power(model: Model, site: xr.Dataset) -> None:
     capacity, apart = capacity_of(model, site, "storage"), site.storage_power != site.storage
-    for name in ("charge", "discharge"):
+    lossy = site.storage_charge_efficiency * site.storage_discharge_efficiency < 1
+    for name, alone in zip(("charge", "discharge"), reach(site), strict=True):
         flow, rate = model.variables[name], site[f"storage_{name}_rate"]
+        # Without any limit, a lossy store could burn energy without end at a negative price.
+        if (endless := lossy & (rate == 0) & ~apart).any():
+            rate = rate.where(~endless, alone)
         if (tied := anywhere(rate > 0, "storage")).any():
             model.add_constraints(flow <= rate * capacity, name=f"{name}_limit", mask=tied)
         if apart.any():

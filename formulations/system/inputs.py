@@ -16,7 +16,7 @@ from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.data.axis import Axis
 from modelkit.data.series import infer_axis
-from modelkit.data.weather import load_weather
+from modelkit.data.weather import Weather, load_weather
 from modelkit.errors import Problems, suggest
 
 #: Each kind of component: its config key, its dimension, and the module that loads and models it.
@@ -31,14 +31,26 @@ KINDS: list[tuple[str, str, ModuleType]] = [
 
 
 def load_site(case: SystemCase, context: Context, axis: Axis | None = None) -> xr.Dataset:
-    """Arrays are named `DIM_FIELD`, such as `storage_min_level` or `grid_buy`."""
+    """The site without its scenarios."""
+    return assemble_site(case, make_loader(case, context, axis))
+
+
+def make_loader(case: SystemCase, context: Context, axis: Axis | None = None) -> Loader:
     problems = Problems()
     _check_network(case, problems)
     problems.raise_any()
-    weather = load_weather(case.weather, context) if case.weather else None
+    source = case.weather
+    if source is None and case.scenarios.weather:
+        source = Weather.model_validate(case.scenarios.weather[0])
+    weather = load_weather(source, context) if source else None
     axis = axis or infer_axis(case.time, case, context, weather)
     units = (case.power_unit, case.currency, case.carrier_units)
-    loader = Loader(axis, context, weather, case.nodes[0], *units, problems)
+    return Loader(axis, context, weather, case.nodes[0], *units)
+
+
+def assemble_site(case: SystemCase, loader: Loader) -> xr.Dataset:
+    """Arrays are named `DIM_FIELD`, such as `storage_min_level` or `grid_buy`."""
+    axis, problems = loader.axis, loader.problems
     carriers = list(dict.fromkeys(carrier for _, _, carrier in _ports(case)))
     tables = [
         module.load(specs, loader) for key, _, module in KINDS if (specs := getattr(case, key))

@@ -13,7 +13,10 @@ from formulations.system.inputs import KINDS
 from modelkit.solve.exclusive import Pairs
 from modelkit.solve.matrices import Layout
 from modelkit.solve.modelling import add_cost, new_model, total_cost
+from modelkit.uncertainty.risk import Risk, add_risk
 
+#: Variables over `scenario` that belong to the design problem.
+FIRST_STAGE = ("recourse", "risk_excess")
 ACCOUNTS = ("emissions", "primary_energy")
 #: Flows that never run together, by dimension.
 OPPOSITES = {
@@ -23,7 +26,14 @@ OPPOSITES = {
 }
 
 
-def build_model(site: xr.Dataset) -> Model:
+def build_model(site: xr.Dataset, risk: Risk | None = None) -> Model:
+    model = add_components(site)
+    set_objective(model, site, risk or Risk())
+    return model
+
+
+def add_components(site: xr.Dataset) -> Model:
+    """The model with its cost terms, but no objective yet."""
     model = new_model(site.timezone)
     add_capacity(model, site)
     added = {dim: module.add(model, site) for _, dim, module in KINDS if dim in site.dims}
@@ -34,8 +44,17 @@ def build_model(site: xr.Dataset) -> Model:
     if site.carbon_price.any() and "emissions" in model.expressions:
         price = site.cost_factor * site.carbon_price
         add_cost(model, "carbon", price * model.expressions["emissions"])
-    model.add_objective(total_cost(model))
     return model
+
+
+def set_objective(model: Model, site: xr.Dataset, risk: Risk) -> None:
+    """Least cost; or, over scenarios, the least blend of expected cost and CVaR."""
+    if "scenario" not in site.dims:
+        model.add_objective(total_cost(model))
+        return
+    recourse = model.add_variables(coords=[site.indexes["scenario"]], name="recourse")
+    model.add_constraints(recourse >= total_cost(model), name="scenario_cost")
+    model.add_objective(add_risk(model, recourse, site.probability, risk))
 
 
 def demand_by_bus(site: xr.Dataset) -> Any:
@@ -69,7 +88,9 @@ def keep_account(model: Model, site: xr.Dataset, parts: dict[str, Contribution],
 
 def opposite_flows(layout: Layout, site: xr.Dataset) -> Pairs:
     """The columns of each pair in `OPPOSITES`, and what limits them."""
-    found = [np.empty((3, 2, 0))]
+    found: list[tuple[np.ndarray, ...]] = [
+        (np.empty((2, 0), np.int32), np.empty((2, 0)), np.empty((2, 0), np.int32))
+    ]
     for dim, names in OPPOSITES.items():
         if dim in site.dims:
             first, second = (layout.columns(name) for name in names)
@@ -77,6 +98,6 @@ def opposite_flows(layout: Layout, site: xr.Dataset) -> Pairs:
             reach = storage.reach(site) if dim == "storage" else (xr.DataArray(1.0),) * 2
             arrays = (first, second, *reach, size, size)
             flat = [a.broadcast_like(first).transpose(*first.dims).values.ravel() for a in arrays]
-            found.append(np.reshape(flat, (3, 2, -1))[..., flat[1] >= 0])
-    flows, reaches, sizes = np.concatenate(found, axis=-1)
-    return Pairs(flows.astype(int), reaches, sizes.astype(int))
+            both = flat[1] >= 0
+            found.append(tuple(np.stack([flat[i][both], flat[i + 1][both]]) for i in (0, 2, 4)))
+    return Pairs(*(np.concatenate(part, axis=1) for part in zip(*found, strict=True)))

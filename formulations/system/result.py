@@ -1,5 +1,6 @@
 """A solved `system` model as a result, and the check of that result against its inputs."""
 
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -12,6 +13,7 @@ from formulations.system.model import ACCOUNTS, demand_by_bus
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
 from modelkit.solve.solution import Solution
+from modelkit.uncertainty.risk import Risk, tail_risk
 
 #: Operating variables: what each measures, and its long name.
 _OPERATION = {
@@ -31,19 +33,23 @@ _OPERATION = {
 }
 
 
-def read_result(model: Model, solution: Solution, site: xr.Dataset) -> xr.Dataset:
+def read_result(
+    model: Model, solution: Solution, site: xr.Dataset, risk: Risk | None = None
+) -> xr.Dataset:
     result = xr.Dataset(attrs=outcome(solution) | {"timezone": site.timezone})
     result["duration"] = described(site.duration, "h", "length of the step")
     result["weight"] = described(site.weight, "1", "times the step counts in a year")
     _add_design(result, model, solution, site)
     _add_operation(result, model, solution, site)
+    _add_costs(result, cost_breakdown(model, solution), solution, site, risk or Risk())
     _add_accounts(result, model, solution, site)
     for dim in ("demand", "generator", "converter", "storage", "link", "grid"):
         for field in ("node", "carrier", "from", "to"):
             if f"{dim}_{field}" in site:
                 result.coords[f"{dim}_{field}"] = site[f"{dim}_{field}"]
-    headline = ("capacity", "modules", "cost", "annual_cost", "life_cycle_cost", *ACCOUNTS)
-    result.attrs["headline"] = " ".join(name for name in headline if name in result)
+    headline = ("capacity", "modules", "cost", "annual_cost", "life_cycle_cost", "cvar", *ACCOUNTS)
+    shown = [name for name in headline if name in result and "scenario" not in result[name].dims]
+    result.attrs["headline"] = " ".join(shown)
     return result
 
 
@@ -82,24 +88,59 @@ def _add_operation(result: xr.Dataset, model: Model, solution: Solution, site: x
         spare = (available - result.generation).clip(min=0)
         result["curtailed"] = described(spare, units["rate"], "available output that is not used")
     if solution.duals is not None:
-        price = solution.dual("balance") / (site.cost_factor * hours(site))
+        price = solution.dual("balance") / (_dual_weight(solution, site) * hours(site))
         per = " or ".join(f"{site.currency}/{amount}" for amount in amounts)
         result["price"] = described(price, per, "marginal cost of supply")
 
 
-def _add_accounts(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
-    result["cost"] = described(cost_breakdown(model, solution), _money(site), "cost")
-    annual = result.cost.sum("term") / site.cost_factor
-    result["annual_cost"] = described(annual, f"{site.currency}/a", "annual cost")
+def _dual_weight(solution: Solution, site: xr.Dataset) -> xr.DataArray:
+    """What a unit of yearly cost adds to the objective that the duals belong to."""
+    if "scenario" not in site.dims:
+        return site.cost_factor
+    # After decomposition this dual is absent: each scenario has been solved on its own.
+    weight = abs(solution.dual("scenario_cost")).fillna(1)
+    return site.cost_factor * weight.where(weight > 0)
+
+
+def _add_costs(
+    result: xr.Dataset, cost: xr.DataArray, solution: Solution, site: xr.Dataset, risk: Risk
+) -> None:
+    """Risk measures come from the scenarios' costs, never from the model's own variables."""
+    money, total = _money(site), cost.sum("term")
+    yearly = {"annual_cost": total / site.cost_factor}
+    yearly["life_cycle_cost"] = yearly["annual_cost"] * site.present_value_factor
+    if "scenario" in site.dims:
+        chance = site.probability
+        total = total.broadcast_like(chance)
+        var, cvar = tail_risk(total.values, chance.values, risk.alpha)
+        expected = (chance * total).sum()
+        result["probability"] = described(chance, "1", "probability")
+        result["scenario_cost"] = described(total, money, "cost in the scenario")
+        result["expected_cost"] = described(expected, money, "expected cost")
+        result["value_at_risk"] = described(var, money, f"VaR at {risk.alpha:g}")
+        result["cvar"] = described(cvar, money, f"CVaR at {risk.alpha:g}")
+        premium = (risk.beta * (cvar - expected)).expand_dims(term=["risk_premium"])
+        cost = (chance * cost).sum("scenario")
+        cost = xr.concat([cost, premium], "term") if risk.beta else cost
+        yearly = {name: (chance * value).sum() for name, value in yearly.items()}
+        objective = float(cost.sum())
+        result.attrs |= outcome(
+            replace(solution, objective=objective, bound=min(solution.bound, objective))
+        )
+    result["cost"] = described(cost, money, "cost")
+    result["annual_cost"] = described(yearly["annual_cost"], f"{site.currency}/a", "annual cost")
     result["life_cycle_cost"] = described(
-        annual * site.present_value_factor, site.currency, "life-cycle cost"
+        yearly["life_cycle_cost"], site.currency, "life-cycle cost"
     )
+
+
+def _add_accounts(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
     for name, units in zip(ACCOUNTS, ("kg", f"{site.power}h"), strict=True):
         title = name.replace("_", " ")
         if name in model.expressions:
             result[name] = described(solution.value(name), f"{units}/a", title)
         if f"{name}_cap" in model.constraints and solution.duals is not None:
-            price = -solution.dual(f"{name}_cap") / site.cost_factor
+            price = -solution.dual(f"{name}_cap") / _dual_weight(solution, site)
             result[f"{name}_price"] = described(
                 price, f"{site.currency}/{units}", f"shadow price of the cap on {title}"
             )

@@ -1,8 +1,8 @@
 """The keys of a `system` case."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, model_validator
 
 from formulations.components.converter import Converter
 from formulations.components.demand import Demand
@@ -11,14 +11,52 @@ from formulations.components.generator import Generator
 from formulations.components.grid import Grid
 from formulations.components.link import Link
 from formulations.components.storage import Storage
+from modelkit import schema
 from modelkit.data.axis import Time
 from modelkit.data.weather import Weather
 from modelkit.schema import Case, Schema, key
+from modelkit.uncertainty.generators import Sampling
+from modelkit.uncertainty.risk import Risk
 
 
 class Caps(Schema):
     emissions: float | None = key(None, "Most CO₂ in a year.", "kg")
     primary_energy: float | None = key(None, "Most primary energy in a year.", "kWh")
+
+
+class Variant(Schema):
+    probability: float | None = key(None, "By default all are equally likely.", gt=0, le=1)
+    set: dict[str, Any] = key({}, "The case's keys that differ, nested or dotted.")
+
+
+class Draw(Schema):
+    key: str = schema.key(doc="A series or a number of the case, or `weather` for PV and wind.")
+    resample: bool = schema.key(False, "Draw a new year from the series' own history.")
+    spread: float = schema.key(0.0, "Standard deviation of one factor on all of it.", ge=0, le=3)
+    noise: float = schema.key(0.0, "Standard deviation of a factor on each step.", ge=0, le=3)
+    memory: float = schema.key(6.0, "How long the noise stays correlated.", "h", gt=0)
+
+
+class Scenarios(Schema):
+    """Every named case occurs in every weather year, and is drawn `count` times."""
+
+    cases: dict[str, Variant] = key({}, "Scenarios by name.")
+    weather: list[str] = key([], "Weather files, one for each equally likely year.")
+    count: int = key(1, "Number of random scenarios.", ge=1)
+    draws: dict[str, Draw] = key({}, "What is random, by any name.")
+    sampling: Sampling = key(Sampling(), "How `resample` draws.")
+    value_of_information: bool = key(False, "Also compute `vss` and `evpi`.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        given = [variant.probability for variant in self.cases.values() if variant.probability]
+        if given and (len(given) < len(self.cases) or abs(sum(given) - 1) > 1e-6):
+            raise ValueError("give every case a probability, adding up to 1, or give none.")
+        if self.count > 1 and not self.draws:
+            raise ValueError("count needs draws, which say what is random.")
+        if len(set(self.weather)) < len(self.weather):
+            raise ValueError("weather names a file twice.")
+        return self
 
 
 class SystemCase(Case):
@@ -40,3 +78,8 @@ class SystemCase(Case):
     limits: dict[str, NonNegativeFloat] = key({}, "Shared limits, such as `{area: 500}`.")
     caps: Caps = key(Caps(), "Yearly caps.")
     carbon_price: float = key(0.0, "Charged on emissions.", "EUR/kg", ge=0)
+    scenarios: Scenarios = key(Scenarios(), "Futures that one design must serve.")
+    risk: Risk = key(Risk(), "The attitude to the dearest scenarios.")
+    method: Literal["auto", "extensive", "benders"] = key(
+        "auto", "One program, or decomposition by scenario. `auto` picks by size."
+    )

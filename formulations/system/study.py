@@ -1,31 +1,47 @@
-"""Size and operate any mix of components at least cost."""
+"""Size and operate any mix of components at least cost, or at least risk-adjusted cost."""
 
 import xarray as xr
 from linopy import Model
 
-from formulations.system.inputs import load_site
-from formulations.system.model import build_model, opposite_flows
+from formulations.system.information import value_of_information
+from formulations.system.methods import optimise
+from formulations.system.model import add_components, set_objective
 from formulations.system.result import check_result, read_result
+from formulations.system.scenarios import load_scenarios
 from formulations.system.schema import SystemCase as Case
 from modelkit.context import Context
-from modelkit.solve.exclusive import solve_exclusive
-from modelkit.solve.program import Program
+from modelkit.results.assemble import extension_results
 
 
 def load(case: Case, context: Context) -> xr.Dataset:
-    return load_site(case, context)
+    return load_scenarios(case, context)
 
 
 def build(case: Case, site: xr.Dataset) -> Model:
-    return build_model(site)
+    return add_components(site)
+
+
+def finish(case: Case, site: xr.Dataset, model: Model) -> None:
+    set_objective(model, site, case.risk)
 
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
-    model = context.extend(build_model(site))
-    program = Program.of(model, case.solver, context.log)
-    assert program.layout
-    with context.progress("Solving"):
-        solution = solve_exclusive(program, opposite_flows(program.layout, site))
-    result = read_result(model, solution, site)
-    check_result(result, site)
+    result = plan(case, site, context)
+    if case.scenarios.value_of_information and "scenario" in site.dims:
+        values = value_of_information(
+            site, result, case.risk, lambda s: plan(case, s, context), context
+        )
+        result = result.assign(values).assign_attrs(headline=f"{result.headline} vss evpi")
     return result
+
+
+def plan(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
+    """Build, solve, read and check one site."""
+    model = context.extend(build(case, site))
+    finish(case, site, model)
+    solved = optimise(model, site, case, context)
+    result = read_result(model, solved.solution, site, case.risk)
+    check_result(result, site)
+    result.update(solved.history)
+    result.update(extension_results(solved.solution))
+    return result.assign_attrs(method=solved.method)

@@ -1,0 +1,121 @@
+"""Scenarios of a `system` case: one site in which whatever differs runs over `scenario`."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from formulations.components.common import Loader
+from formulations.system.draws import Draws
+from formulations.system.inputs import assemble_site, make_loader
+from formulations.system.schema import SystemCase
+from modelkit.context import Context
+from modelkit.errors import InputError
+from modelkit.overrides import _merge as merge
+from modelkit.schema import validate
+from modelkit.solve.modelling import refuse_oversize
+
+#: Keys that hold for the case as a whole.
+_FIXED_KEYS = {"time", "scenarios", "risk", "method", "solver", "seed", "output", "formulation"}
+_FIXED_KEYS |= {"parameters", "variables", "expressions", "constraints", "costs", "sets", "rolling"}
+#: Arrays that bound the design, which is decided before the scenario is known.
+_DESIGN = ("existing", "min", "max", "module", "module_size", "uses")
+
+
+def load_scenarios(case: SystemCase, context: Context) -> xr.Dataset:
+    """The site, with `probability(scenario)` if the case has scenarios."""
+    loader = make_loader(case, context)
+    spec = case.scenarios
+    if not (spec.cases or spec.weather or spec.draws):
+        return assemble_site(case, loader)
+    count = max(len(spec.cases), 1) * max(len(spec.weather), 1) * spec.count
+    refuse_oversize(count * len(loader.axis.time))
+    sites, probability = {}, []
+    with context.progress("Scenarios", count) as advance:
+        for name, weight, changes in _variants(case):
+            try:
+                for number, site in _sites(changed(case, changes), loader):
+                    sites["/".join(filter(None, [name, number]))] = site
+                    probability.append(weight / spec.count)
+                    advance()
+            except InputError as error:
+                raise InputError(f"scenario {name}: {error}" if name else str(error)) from None
+    return stack(sites, np.array(probability), numbered=not (spec.cases or spec.weather))
+
+
+def _variants(case: SystemCase) -> Iterator[tuple[str, float, dict[str, Any]]]:
+    """The name, probability and changed keys of each named case in each weather year."""
+    spec = case.scenarios
+    named = [(name, v.probability or 1 / len(spec.cases), v.set) for name, v in spec.cases.items()]
+    stems = [file.replace("\\", "/").split("/")[-1].rsplit(".", 1)[0] for file in spec.weather]
+    labels = stems if len(set(stems)) == len(stems) else spec.weather
+    years = [
+        (label, {"weather": {"file": f}}) for label, f in zip(labels, spec.weather, strict=True)
+    ]
+    for (name, share, keys), (year, weather) in itertools.product(
+        named or [("", 1.0, {})], years or [("", {})]
+    ):
+        yield "/".join(filter(None, [name, year])), share / max(len(years), 1), keys | weather
+
+
+def changed(case: SystemCase, changes: Mapping[str, Any]) -> SystemCase:
+    """The case with some keys, nested or dotted, set to other values."""
+    if not changes:
+        return case
+    config = case.model_dump(by_alias=True, exclude_unset=True)
+    for name, value in copy.deepcopy(dict(changes)).items():
+        first, *rest = name.split(".")
+        if first in _FIXED_KEYS:
+            raise InputError(f"{first} is the same in every scenario.")
+        for part in reversed(rest):
+            value = {part: value}
+        merge(config, [first], value, type(case))
+    return validate(type(case), config)
+
+
+def _sites(case: SystemCase, base: Loader) -> Iterator[tuple[str, xr.Dataset]]:
+    loader = make_loader(case, base.context, base.axis)
+    site = assemble_site(case, loader)
+    if not case.scenarios.draws:
+        yield "", site
+        return
+    draws = Draws(case, loader)
+    for number in range(case.scenarios.count):
+        series, numbers = draws.draw(number)
+        known = loader.known | series
+        yield str(number), assemble_site(changed(case, numbers), replace(loader, known=known))
+
+
+def stack(
+    sites: Mapping[str, xr.Dataset], probability: np.ndarray, numbered: bool = False
+) -> xr.Dataset:
+    """Join sites of the same layout. Arrays that are the same in all of them stay as they are."""
+    first, *others = sites.values()
+    for name, site in sites.items():
+        same = site.indexes.keys() == first.indexes.keys()
+        if not same or any(
+            not site.indexes[dim].equals(first.indexes[dim]) for dim in site.indexes
+        ):
+            raise InputError(
+                f"scenario {name} has other components, nodes or carriers than {next(iter(sites))}. "
+                "Look for a misspelt name; to take a component out, set its availability to 0."
+            )
+    index = pd.Index(range(len(sites)) if numbered else list(sites), name="scenario")
+    stacked = first.assign(probability=xr.DataArray(probability, [index]))
+    for name, array in first.data_vars.variables.items():
+        if all(array.equals(site.variables[name]) for site in others):
+            continue
+        field = str(name).removeprefix("component_")
+        if array.dtype.kind != "f" or name == "available" or field in _DESIGN:
+            raise InputError(
+                f"scenarios: the {str(name).replace('_', ' ')} differs between scenarios, but the "
+                "layout and the limits on capacity are shared. Vary an availability instead."
+            )
+        values = np.stack([site.variables[name].values for site in sites.values()])
+        stacked[name] = (("scenario", *array.dims), values)
+    return stacked
