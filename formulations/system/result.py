@@ -119,9 +119,10 @@ def _add_costs(
         result["expected_cost"] = described(expected, money, "expected cost")
         result["value_at_risk"] = described(var, money, f"VaR at {risk.alpha:g}")
         result["cvar"] = described(cvar, money, f"CVaR at {risk.alpha:g}")
-        premium = (risk.beta * (cvar - expected)).expand_dims(term=["risk_premium"])
         cost = (chance * cost).sum("scenario")
-        cost = xr.concat([cost, premium], "term") if risk.beta else cost
+        if risk.beta:
+            premium = risk.beta * float(cvar - expected)
+            cost = cost.reindex(term=[*cost.term.values, "risk_premium"], fill_value=premium)
         yearly = {name: (chance * value).sum() for name, value in yearly.items()}
         objective = float(cost.sum())
         result.attrs |= outcome(

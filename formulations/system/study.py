@@ -5,7 +5,7 @@ from linopy import Model
 
 from formulations.system.information import value_of_information
 from formulations.system.methods import optimise
-from formulations.system.model import add_components, set_objective
+from formulations.system.model import add_components, build_model, set_objective
 from formulations.system.result import check_result, read_result
 from formulations.system.scenarios import load_scenarios
 from formulations.system.schema import SystemCase as Case
@@ -18,11 +18,7 @@ def load(case: Case, context: Context) -> xr.Dataset:
 
 
 def build(case: Case, site: xr.Dataset) -> Model:
-    return add_components(site)
-
-
-def finish(case: Case, site: xr.Dataset, model: Model) -> None:
-    set_objective(model, site, case.risk)
+    return build_model(site, case.risk)
 
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
@@ -37,8 +33,8 @@ def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
 
 def plan(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     """Build, solve, read and check one site."""
-    model = context.extend(build(case, site))
-    finish(case, site, model)
+    model = context.extend(add_components(site))
+    set_objective(model, site, case.risk)
     solved = optimise(model, site, case, context)
     result = read_result(model, solved.solution, site, case.risk)
     check_result(result, site)
