@@ -5,6 +5,7 @@ A formulation is a module with:
 - `Case`: its schema, a subclass of `modelkit.schema.Case`;
 - `load(case, context)`: the checked inputs;
 - `build(case, inputs)`: the linopy model, where there is one;
+- `finish(case, inputs, model)`: sets the objective, if that must follow the case's own costs;
 - `solve(case, inputs, context)`: the result. Without it the model is solved as it stands.
 """
 

@@ -62,6 +62,8 @@ class Job:
         self._need_model()
         with strict_semantics(), _blaming(self.file):
             model = self.context.extend(self.study.build(self.case, inputs))
+            if hasattr(self.study, "finish"):
+                self.study.finish(self.case, inputs, model)
             for name, array in self.context.inputs.data_vars.items():  # For `check` to list.
                 if name not in model.parameters:
                     model.parameters[name] = array

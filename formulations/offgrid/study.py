@@ -7,11 +7,11 @@ from formulations.components.common import hours
 from formulations.offgrid.inputs import OffgridCase as Case
 from formulations.offgrid.replay import replay
 from formulations.system import study as system
-from formulations.system.study import build, load
+from formulations.system.study import build, finish, load
 from modelkit.context import Context
 from modelkit.results.assemble import described
 
-__all__ = ["Case", "build", "load", "solve"]
+__all__ = ["Case", "build", "finish", "load", "solve"]
 
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:

@@ -20,6 +20,7 @@ from modelkit.data.weather import Weather, load_weather
 from modelkit.errors import Problems, suggest
 
 #: Each kind of component: its config key, its dimension, and the module that loads and models it.
+#: A module has `load` and `add`, and `report` if it has result variables of its own.
 KINDS: list[tuple[str, str, ModuleType]] = [
     ("demands", "demand", demand),
     ("generators", "generator", generator),

@@ -8,7 +8,7 @@ from linopy import Model
 
 from formulations.components.common import hours, is_label
 from formulations.components.investment import for_each
-from formulations.system.inputs import rate_unit
+from formulations.system.inputs import KINDS, rate_unit
 from formulations.system.model import ACCOUNTS, demand_by_bus
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
@@ -43,6 +43,9 @@ def read_result(
     _add_operation(result, model, solution, site)
     _add_costs(result, cost_breakdown(model, solution), solution, site, risk or Risk())
     _add_accounts(result, model, solution, site)
+    for _, dim, module in KINDS:
+        if dim in site.dims and hasattr(module, "report"):
+            result.update(module.report(model, solution, site))
     for dim in ("demand", "generator", "converter", "storage", "link", "grid"):
         for field in ("node", "carrier", "from", "to"):
             if f"{dim}_{field}" in site:

@@ -11,6 +11,7 @@ from formulations.components.generator import Generator
 from formulations.components.grid import Grid
 from formulations.components.link import Link
 from formulations.components.storage import Storage
+from formulations.system.rolling import Rolling
 from modelkit import schema
 from modelkit.data.axis import Time
 from modelkit.data.weather import Weather
@@ -80,6 +81,7 @@ class SystemCase(Case):
     carbon_price: float = key(0.0, "Charged on emissions.", "EUR/kg", ge=0)
     scenarios: Scenarios = key(Scenarios(), "Futures that one design must serve.")
     risk: Risk = key(Risk(), "The attitude to the dearest scenarios.")
+    rolling: Rolling | None = key(None, "Operate what exists with limited foresight.")
     method: Literal["auto", "extensive", "benders"] = key(
         "auto", "One program, or decomposition by scenario. `auto` picks by size."
     )
