@@ -55,6 +55,26 @@ def each_period(yearly: xr.DataArray, system: xr.Dataset) -> xr.DataArray:
     return yearly.sel(year=system.period_year).drop_vars("year")
 
 
+def total_by(values: xr.DataArray, labels: xr.DataArray, index: pd.Index) -> xr.DataArray:
+    """Sum into every label of `index`."""
+    dim = str(labels.dims[0])
+    values = values.transpose(dim, ...)
+    total = np.zeros((len(index), *values.shape[1:]))
+    np.add.at(total, index.get_indexer(labels.values), values.values)
+    return xr.DataArray(total, [index, *(values.indexes[other] for other in values.dims[1:])])
+
+
+def yearly(power: xr.DataArray, system: xr.Dataset) -> xr.DataArray:
+    energy = total_by(power * system.period_hours, system.period_year, system.indexes["year"])
+    return energy.transpose(..., "year")
+
+
+def by_area(values: xr.DataArray, areas: xr.DataArray, system: xr.Dataset) -> xr.DataArray:
+    """Sum plants or demands into their own `areas`, and into those above them."""
+    parts = total_by(values, areas, system.indexes["part"])
+    return xr.dot(system.holds.astype(float), parts, dim="part")
+
+
 def _columns(table: pd.DataFrame, *names: str) -> xr.Dataset:
     dim = str(table.index.name)
     arrays = {f"{dim}_{name}": (dim, table[name].to_numpy()) for name in names}

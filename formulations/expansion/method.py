@@ -6,6 +6,8 @@ whose optimum also proves the gap.
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from formulations.expansion.arrays import each_period
 from formulations.expansion.shortage import explain_infeasible
@@ -67,9 +69,22 @@ def _round(
 
 
 def _opposite_flows(program: Program, system: xr.Dataset) -> Pairs:
-    """Lines must not run both ways at once, which would burn a surplus as losses."""
-    if "connection" not in system.dims:
+    """Lines must not run both ways at once, which would burn a surplus as losses.
+
+    In a meshed grid the rule would cost many solves and gain nothing: a loop burns as well.
+    """
+    if "connection" not in system.dims or _is_meshed(system):
         return Pairs(np.empty((2, 0), int), np.empty((2, 0)), np.empty((2, 0), int))
     flows = np.stack([program.columns(name).values.ravel() for name in ("forward", "backward")])
     flows = flows[:, flows[1] >= 0]
     return Pairs(flows, np.ones(flows.shape), np.full(flows.shape, -1))
+
+
+def _is_meshed(system: xr.Dataset) -> bool:
+    lines, nodes = system.connection_kind.values == "line", system.indexes["node"]
+    ends = [
+        nodes.get_indexer(system[f"connection_{end}"].values[lines]) for end in ("start", "end")
+    ]
+    graph = sparse.coo_array((np.ones(lines.sum()), tuple(ends)), shape=(len(nodes), len(nodes)))
+    islands, _ = connected_components(graph, directed=False)
+    return bool(lines.sum() > len(nodes) - islands)

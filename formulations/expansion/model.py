@@ -6,18 +6,19 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.expansion.arrays import each_period
+from formulations.expansion.arrays import by_area, each_period, yearly
 from formulations.expansion.assets import TERMS
+from formulations.expansion.schema import ExpansionCase
 from modelkit.solve.modelling import add_cost, new_model, total_cost
 
 
-def build_model(system: xr.Dataset, unserved_cost: float | None) -> Model:
+def build_model(system: xr.Dataset, case: ExpansionCase) -> Model:
     model = new_model()
     supply = [add_plants(model, system)]
     if "connection" in system.dims:
         supply += add_connections(model, system)
-    if unserved_cost is not None:
-        supply.append(add_unserved(model, system, unserved_cost))
+    if case.unserved_cost is not None:
+        supply.append(add_unserved(model, system, case.unserved_cost))
     drawn = (
         (system.demand_power / (1 - system.demand_loss))
         .groupby(system.demand_bus.rename("node"))
@@ -25,7 +26,7 @@ def build_model(system: xr.Dataset, unserved_cost: float | None) -> Model:
     )
     drawn = drawn.reindex(node=system.node, fill_value=0.0)
     model.add_constraints(sum(supply[1:], supply[0]) == drawn, name="balance")
-    require_renewables(model, system)
+    require_renewables(model, system, case.share_basis)
     model.add_objective(total_cost(model))
     return model
 
@@ -130,22 +131,25 @@ def add_unserved(model: Model, system: xr.Dataset, price: float) -> Any:
     return sum_by(system, unserved / (1 - system.demand_loss), system.demand_bus, "node")
 
 
-def require_renewables(model: Model, system: xr.Dataset) -> None:
-    """Renewable plants produce at least a share of all that an area's plants do in a year."""
+def require_renewables(model: Model, system: xr.Dataset, basis: str) -> None:
+    """In an area and a year, other plants produce at most what the renewable share leaves."""
     bound = (system.least_share > 0).any("year").values
     if not bound.any():
         return
     energy = system.period_hours * model.variables["generation"]
     holds, share = system.holds[bound].astype(float), system.least_share[bound]
 
-    def by_area(produced: Any) -> Any:
-        by_part = sum_by(system, produced, system.plant_area, "part")
+    def produced(energy: Any) -> Any:
+        by_part = sum_by(system, energy, system.plant_area, "part")
         return sum_by(system, by_part, system.period_year, "year") @ holds
 
-    renewable = by_area(system.plant_renewable.astype(float) * energy)
-    model.add_constraints(
-        renewable - by_area(energy) * share >= 0, name="renewable_share", mask=share > 0
-    )
+    other = produced((~system.plant_renewable).astype(float) * energy)
+    if basis == "production":
+        room = produced(energy) * (1 - share) - other
+    else:
+        demand = by_area(yearly(system.demand_power, system), system.demand_area, system)
+        room = -other + (1 - share) * demand[bound]
+    model.add_constraints(room >= 0, name="renewable_share", mask=share > 0)
 
 
 def sum_by(system: xr.Dataset, expression: Any, labels: xr.DataArray, dim: str) -> Any:

@@ -4,6 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
+_AXES = ("longitude", "latitude")
+
 
 def summary(result: xr.Dataset) -> str:
     first, last = result.year.values[[0, -1]]
@@ -131,10 +133,8 @@ def _arrows(result: xr.Dataset, year: int) -> list[go.Scatter]:
     largest, traces = max(lines.transfer.abs().max(), 1e-9), []
     for line in lines.to_dict("records"):
         ends = ("from", "to") if line["transfer"] >= 0 else ("to", "from")
-        x, y = (
-            np.linspace(*(line[f"connection_{end}_{axis}"] for end in ends), num=3)
-            for axis in ("longitude", "latitude")
-        )
+        places = [[line[f"connection_{end}_{axis}"] for axis in _AXES] for end in ends]
+        x, y = np.linspace(places[0], places[1], 3).T
         energy = abs(line["transfer"])
         width = 0.5 + 6 * energy / largest
         head = [0, (7 + 1.5 * width) * (energy > 1e-3 * largest), 0]

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
-from formulations.expansion.arrays import each_period
-from modelkit.errors import SolveError
+from formulations.expansion.arrays import by_area, each_period, total_by, yearly
+from formulations.expansion.check import check_result
 from modelkit.results.assemble import cost_breakdown, described, outcome
 from modelkit.solve.solution import Solution
 
@@ -44,20 +44,6 @@ def read_result(model: Model, solution: Solution, system: xr.Dataset, money: str
     return result.isel(node=system.node_in_grid.values)
 
 
-def _by(values: xr.DataArray, labels: xr.DataArray, index: pd.Index) -> xr.DataArray:
-    """Sum into every label of `index`."""
-    dim = str(labels.dims[0])
-    values = values.transpose(dim, ...)
-    total = np.zeros((len(index), *values.shape[1:]))
-    np.add.at(total, index.get_indexer(labels.values), values.values)
-    return xr.DataArray(total, [index, *(values.indexes[other] for other in values.dims[1:])])
-
-
-def _yearly(power: xr.DataArray, system: xr.Dataset) -> xr.DataArray:
-    energy = _by(power * system.period_hours, system.period_year, system.indexes["year"])
-    return energy.transpose(..., "year")
-
-
 def _add_capacity(result: xr.Dataset, model: Model, solution: Solution, system: xr.Dataset) -> None:
     for dim, prefix in (("plant", ""), ("connection", "connection_")):
         if dim not in system.dims:
@@ -71,7 +57,7 @@ def _add_capacity(result: xr.Dataset, model: Model, solution: Solution, system: 
         limited = capacity.where(np.isfinite(capacity))
         result[f"{prefix}capacity"] = described(limited, "MW", f"{dim} capacity in service")
     for name, title in (("built", "ordered"), ("capacity", "in service")):
-        by_source = _by(result[name], system.plant_source, system.indexes["source"])
+        by_source = total_by(result[name], system.plant_source, system.indexes["source"])
         result[f"source_{name}"] = described(by_source, "MW", f"capacity {title}, by source")
     result["total_built"] = described(result.source_built.sum("year"), "MW", "capacity built")
     if "connection_built" in model.variables:
@@ -92,28 +78,28 @@ def _add_operation(
     if "unserved" in model.variables:
         result["unserved"] = described(solution.value("unserved"), "MW", "demand not served")
     if "connection" in system.dims:
-        flow = solution.value("forward") - solution.value("backward").fillna(0)
+        forward, backward = solution.value("forward"), solution.value("backward").fillna(0)
+        flow = forward - backward
+        both = forward.clip(max=backward).where(system.connection_loss > 0, 0.0)
+        if both.max() > 1e-6:
+            result["counterflow"] = described(both, "MW", "further power entering at both ends")
         result["flow"] = described(flow, "MW", "power entering at the start (+) or the end (-)")
-        result["transfer"] = described(_yearly(flow, system), "MWh", "net energy sent")
+        result["transfer"] = described(yearly(flow, system), "MWh", "net energy sent")
 
 
 def _add_energy(result: xr.Dataset, system: xr.Dataset) -> None:
-    produced = _yearly(result.generation, system)
-    consumed = _yearly(result["load"] - result.get("unserved", 0), system)
+    produced = yearly(result.generation, system)
+    consumed = yearly(result["load"] - result.get("unserved", 0), system)
     sources = system.indexes["source"]
-
-    def by_area(energy: xr.DataArray, labels: xr.DataArray) -> xr.DataArray:
-        parts = _by(energy, labels, system.indexes["part"])
-        return xr.dot(system.holds.astype(float), parts, dim="part")
 
     def share(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
         return part / whole.where(whole > 0)
 
-    energy = _by(produced, system.plant_source, sources)
-    emissions = _by(produced * system.plant_emissions, system.plant_source, sources)
-    production = by_area(produced, system.plant_area)
-    consumption = by_area(consumed, system.demand_area)
-    renewable = by_area(produced * system.plant_renewable, system.plant_area)
+    energy = total_by(produced, system.plant_source, sources)
+    emissions = total_by(produced * system.plant_emissions, system.plant_source, sources)
+    production = by_area(produced, system.plant_area, system)
+    consumption = by_area(consumed, system.demand_area, system)
+    renewable = by_area(produced * system.plant_renewable, system.plant_area, system)
     losses = produced.sum("plant") - consumed.sum("demand")
     for name, values, units, title in (
         ("energy", energy, "MWh", "energy produced"),
@@ -157,30 +143,3 @@ def _add_prices(
         result["renewable_price"] = described(
             dual / system.discount, f"{money}/MWh", "shadow price of the least renewable share"
         )
-
-
-def check_result(result: xr.Dataset, system: xr.Dataset) -> None:
-    """Add up the reported flows again, without the model: balances and limits must hold."""
-    nodes = system.indexes["node"]
-    served = result["load"] - result.get("unserved", 0)
-    gains = [
-        _by(result.generation * (1 - system.plant_loss), system.plant_bus, nodes),
-        _by(-served / (1 - system.demand_loss), system.demand_bus, nodes),
-    ]
-    full = system.availability * each_period(result.capacity, system)
-    idle = np.minimum(result.generation, full - result.generation) * system.plant_base_load
-    errors = {
-        "a plant's limit": (result.generation - full) / (1 + full),
-        "a base-load plant's output": idle / (1 + full),
-    }
-    if "flow" in result:
-        flow, kept = result.flow, 1 - system.connection_loss
-        forward, backward = flow.clip(min=0), (-flow).clip(min=0)
-        gains.append(_by(kept * backward - forward, system.connection_start_bus, nodes))
-        gains.append(_by(kept * forward - backward, system.connection_end_bus, nodes))
-        limit = each_period(result.connection_capacity, system)
-        errors["a connection's limit"] = ((abs(flow) - limit) / (1 + limit)).fillna(0)
-    errors["a balance"] = abs(sum(gains)) / (1 + sum(map(abs, gains)))
-    for what, error in errors.items():
-        if not error.max() <= 1e-4:
-            raise SolveError(f"The solution misses {what} by {float(error.max()):.2g}, relatively.")

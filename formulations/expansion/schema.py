@@ -74,6 +74,11 @@ class ExpansionCase(Case):
     unserved_cost: float | None = key(
         None, "Allow demand to go unserved at this price.", "EUR/MWh", ge=0
     )
+    share_basis: Literal["production", "demand"] = key(
+        "production",
+        "Renewables make up the share of an area's production; or other plants produce at most "
+        "the rest of its demand, which losing energy cannot help.",
+    )
     losses: Losses = key(Losses(), "Default losses.")
     scale: Scale = key(Scale(), "Factors on the tables.")
 

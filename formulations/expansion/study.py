@@ -19,7 +19,7 @@ def load(case: Case, context: Context) -> xr.Dataset:
 
 
 def build(case: Case, system: xr.Dataset) -> Model:
-    return build_model(system, case.unserved_cost)
+    return build_model(system, case)
 
 
 def solve(case: Case, system: xr.Dataset, context: Context) -> xr.Dataset:
@@ -35,9 +35,17 @@ def solve(case: Case, system: xr.Dataset, context: Context) -> xr.Dataset:
         and (unserved := float((result.unserved * result.duration).sum())) > 0.5
     ):
         context.note(f"{unserved:,.0f} MWh of demand go unserved.")
-    if "flow" in result and "price" in result and (result.price < -1e-6).any():
-        context.note(
-            "Some prices are negative. Where they are, losing energy pays, and flows may take "
-            "detours or go round a loop of lines."
-        )
+    _note_waste(result, case, context)
     return result
+
+
+def _note_waste(result: xr.Dataset, case: Case, context: Context) -> None:
+    """Losing energy pays if it soaks up base load, or counts as renewable production."""
+    negative = "price" in result and bool((result.price < -1e-6).any())
+    if "counterflow" in result or (negative and "flow" in result):
+        by_shares = case.renewable_shares is not None and case.share_basis == "production"
+        context.note(
+            "In some periods losing energy pays or is free, and the plan may send a surplus round "
+            "the grid to be rid of it: see losses, counterflow and negative prices."
+            + (" With share_basis=demand, that cannot raise a share." if by_shares else "")
+        )

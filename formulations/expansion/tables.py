@@ -128,7 +128,7 @@ class CarbonPrice(Schema):
 class Share(Schema):
     area: str | None = key(None, "By default the whole system.")
     year: int | None = key(None, "Holds from this year until the area's next row.", **_YEAR)
-    share: float = key(doc="Least renewable share of the area's production.", ge=0, le=1)
+    share: float = key(doc="Least renewable share; see `share_basis`.", ge=0, le=1)
 
 
 ROWS: dict[str, type[Schema]] = {

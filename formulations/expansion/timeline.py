@@ -33,9 +33,7 @@ def make_periods(given: pd.DataFrame, years: pd.Index, context: Context) -> pd.D
 
 def _check_periods(periods: pd.DataFrame, years: pd.Index, context: Context) -> None:
     problems = Problems()
-    refuse_repeats(periods[~periods.duplicated(["place"])], ["name", "year"], problems)
-    if not problems.messages:
-        refuse_repeats(periods, ["name", "year"], problems)
+    refuse_repeats(periods, ["name", "year"], problems)
     hours = periods.groupby("year").hours.sum().reindex(years)
     if hours.isna().any():
         problems.add(f"periods: there is none in {hours.isna().idxmax()}, a year of the horizon.")

@@ -119,6 +119,27 @@ def test_a_share_weighs_periods_by_their_length(plan):
     assert result.generation.sel(plant="wind").values == approx([0, 8])
 
 
+def test_waste_that_raises_a_share_is_noted_and_a_share_of_demand_has_none(plan):
+    # Gas serves the still hour. A share of 60% needs 15 MWh of wind, where 10 are of use.
+    keys = {
+        "periods": [{"name": "still", "hours": 1}, {"name": "windy", "hours": 1}],
+        "profiles": [
+            {"profile": "p", "period": p, "factor": f} for p, f in [("still", 0), ("windy", 1)]
+        ],
+        "more": [WIND | {"node": "c", "profile": "p"}],
+        "connections": [line(*ends, loss=0.1) for ends in ("ab", "bc", "ca")],
+        "renewable_shares": [{"share": 0.6}],
+        "unserved_cost": 1000,
+    }
+    wasteful = plan(**keys)
+    assert wasteful.losses.item() == approx(5)
+    assert "share_basis=demand" in wasteful.notes
+    thrifty = plan("share_basis=demand", **keys)
+    assert thrifty.losses.item() == approx(0, abs=1e-6)
+    assert thrifty.energy.values.ravel() == approx([8, 10, 0])
+    assert thrifty.renewable_price.sel(area="all").item() == approx(900)
+
+
 def test_a_share_out_of_reach_is_named(plan):
     with pytest.raises(modelkit.SolveError, match="area all in 2030, by 3 MWh"):
         plan(more=[WIND | {"capacity": 2}], renewable_shares=[{"share": 0.5}])

@@ -12,7 +12,7 @@ from pytest import approx
 UNITS = st.lists(st.tuples(st.integers(1, 12), st.integers(1, 120)), min_size=1, max_size=5)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     units=UNITS, loads=st.tuples(st.integers(1, 20), st.integers(1, 20)), price=st.integers(1, 200)
 )

@@ -11,8 +11,8 @@ from pytest import approx
 
 import modelkit
 from formulations.expansion import plots
+from formulations.expansion.check import check_result
 from formulations.expansion.geography import distances
-from formulations.expansion.result import check_result
 from modelkit.runner import prepare
 
 CASES = Path(__file__).parents[3] / "cases" / "expansion"
