@@ -142,7 +142,8 @@ def _note_idle(system: xr.Dataset, tables: Tables, context: Context) -> None:
             kind, cause = ("existing", "their year and lifetime")
             if candidate:
                 kind, cause = ("candidate", "their year, lead_time and build_from")
+            size = f"{rows.capacity.sum():,.0f} MW, " if rows.capacity.notna().all() else ""
             context.note(
-                f"{len(rows)} of the {kind} {dim}s ({rows.capacity.sum():,.0f} MW, such as "
+                f"{len(rows)} of the {kind} {dim}s ({size}such as "
                 f"{rows.index[0]}) cannot run in the horizon, given {cause}."
             )

@@ -233,3 +233,8 @@ def test_a_shortage_is_named(plan):
         plan("scale.demand=20")
     with pytest.raises(modelkit.SolveError, match="balance at node a, period 2030-h"):
         plan(connections=[], demands=[{"name": "far", "node": "a", "power": 1}])
+
+
+def test_a_users_own_constraint_holds(plan):
+    result = plan(candidates=[WIND], constraints={"permits": "sum(plant_built, plant) <= 4"})
+    assert result.objective == approx(4 * 10 + 6 * 100)
