@@ -22,6 +22,9 @@ class Rolling(Schema):
     step: float | None = key(
         None, "How much of each plan is carried out; by default half of it.", "h", gt=0
     )
+    prorate_peaks: bool = key(
+        False, "Plan with the window's share of a peak charge, as if later windows gained as much."
+    )
 
     @model_validator(mode="after")
     def _keeps_no_more_than_it_plans(self) -> Self:
@@ -44,7 +47,10 @@ def solve_rolling(case: "SystemCase", site: xr.Dataset, context: Context) -> xr.
     windows = spans(site.duration.values, rolling.horizon, rolling.step or rolling.horizon / 2)
     times = site.indexes["time"].tz_localize("UTC").tz_convert(site.timezone)
     pairs = opposite_flows(program.layout, site)
-    solution = solve_in_windows(program, pairs, windows, times, context, _end_levels(program, site))
+    ends = _end_levels(program, site)
+    solution = solve_in_windows(
+        program, pairs, windows, times, context, ends, rolling.prorate_peaks
+    )
     result = read_result(model, solution, site)
     check_result(result, site)
     return result.assign_attrs(status="simulated")

@@ -53,12 +53,14 @@ def solve_in_windows(
     times: pd.DatetimeIndex,
     context: Context,
     targets: Targets | None = None,
+    prorate: bool = False,
 ) -> Solution:
     """A checked solution of `program`, whose model runs over the dimension `time`.
 
     Its duals are those of the window that carried out each step. No bound is proven.
+    With `prorate`, a window pays for a timeless column only by its share of the rows to come.
     """
-    cutter = _Cutter(program, pairs, targets, context)
+    cutter = _Cutter(program, pairs, targets, prorate, context)
     cutter.refuse_wide_rows(max(span.stop - span.start for span in windows))
     x = np.zeros(len(program.data.cost))
     duals: np.ndarray | None = np.zeros(len(program.data.row_lower))
@@ -77,7 +79,12 @@ def solve_in_windows(
 
 class _Cutter:
     def __init__(
-        self, program: Program, pairs: Pairs, targets: Targets | None, context: Context
+        self,
+        program: Program,
+        pairs: Pairs,
+        targets: Targets | None,
+        prorate: bool,
+        context: Context,
     ) -> None:
         assert program.layout
         self.program, self.layout, self.pairs = program, program.layout, pairs
@@ -88,6 +95,8 @@ class _Cutter:
         self.column_step = _column_steps(self.layout, len(self.data.cost))
         self.row_step = self._over_rows(self.column_step + 1.0) - 1
         self.open = (self.column_step < 0) & (self.data.lower < self.data.upper)
+        self._prorated = np.flatnonzero(self.open & prorate)
+        self._uses = (self.data.matrix[:, self._prorated] != 0).T.astype(float)
         self._rows, self._columns = _by_step(self.row_step), _by_step(self.column_step)
         self._pairs = _by_step(self.column_step[pairs.flows[0]])
 
@@ -114,6 +123,10 @@ class _Cutter:
 
     def plan(self, span: Span, x: np.ndarray) -> _Plan:
         rows, columns = self._rows(span.start, span.stop), self._columns(span.start, span.stop)
+        if self._prorated.size:
+            to_come, later = (self._uses @ (self.row_step >= at) for at in (span.start, span.stop))
+            share = 1 - later / to_come.clip(min=1)
+            self.data.cost[self._prorated] = share * self.program.data.cost[self._prorated]
         try:
             return _Plan(rows, columns, self._solve(span, rows, columns, x))
         except SolveError as error:

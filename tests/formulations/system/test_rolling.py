@@ -13,10 +13,11 @@ from modelkit.solve.modelling import strict_semantics
 
 @pytest.fixture
 def rolled(write_case):
-    def run(horizon, step=None, **keys):
+    def run(horizon, step=None, prorate=False, **keys):
         defaults = {"formulation": "system", "time": {"weight": 1}, "solver": {"gap": 0}}
         job = prepare(write_case(**defaults | keys))
-        case = job.case.model_copy(update={"rolling": Rolling(horizon=horizon, step=step)})
+        rolling = Rolling(horizon=horizon, step=step, prorate_peaks=prorate)
+        case = job.case.model_copy(update={"rolling": rolling})
         with strict_semantics():
             result = solve_rolling(case, job.load(), job.context)
         return result.assign_attrs(notes="\n".join(job.context.notes))
@@ -59,6 +60,13 @@ def test_a_new_month_starts_a_new_peak(rolled):
     keys = site([1, 1, 1, 2], load=[4, 0, 0, 2], grid={"peak_charge": 1e5})
     result = rolled(2, 2, **keys, time={"weight": 1, "start": "2023-01-31 22:00"})
     assert result.peak.values.ravel() == pytest.approx([4, 1])
+
+
+@pytest.mark.parametrize(("prorate", "cost"), [(False, 8 + 3), (True, 4 + 6)])
+def test_a_prorated_peak_is_raised_for_a_gain_that_repeats(rolled, prorate, cost):
+    """A kW more of peak costs 3 in all, and saves 2 in each of the two windows."""
+    keys = site([1, 3, 1, 3], grid={"peak_charge": 3 * 730 / 4})
+    assert rolled(2, 2, prorate, **keys).objective == pytest.approx(cost)
 
 
 def test_negative_prices_do_not_burn_energy_in_the_store(rolled):
