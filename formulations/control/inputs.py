@@ -11,6 +11,7 @@ from formulations.control.window import SIGNALS
 from modelkit.context import Context
 from modelkit.data.axis import Axis
 from modelkit.data.series import Series, infer_axis, resolve_series
+from modelkit.data.source import open_source
 from modelkit.errors import InputError, Problems
 from modelkit.uncertainty.intervals import Band
 
@@ -93,9 +94,10 @@ class _Source:
         history = np.empty(0) if stated else self._history(spec, values, axis)
         return Signal(self._with_noise(nominal, 0), self._with_noise(history, 1), stated)
 
-    def _resolve(self, spec: Series, axis: Axis, where: str) -> np.ndarray:
+    def _resolve(self, spec: Series, axis: Axis, where: str, checked: bool = True) -> np.ndarray:
         unit, low = ("kW", 0) if self.name in POWERS else (f"{self.case.currency}/kWh", -1e9)
-        return resolve_series(spec, axis, self.context, where, unit, low=low, high=1e9).values
+        limits = (low, 1e9) if checked else ()
+        return resolve_series(spec, axis, self.context, where, unit, *limits).values
 
     def _with_braking(self, values: np.ndarray, axis: Axis) -> np.ndarray:
         if self.name != "generation" or self.case.braking is None:
@@ -126,10 +128,10 @@ class _Source:
         """The most whole days, up to `forecast.history`, that the series has before the start."""
         if spec.mean is not None:  # Keep the factor that the control steps gave it.
             spec = spec.model_copy(update={"mean": None, "scale": 1.0})
-            plain = resolve_series(spec, axis, self.context, KEYS[self.name]).values
+            plain = self._resolve(spec, axis, KEYS[self.name], checked=False)
             spec = spec.model_copy(update={"scale": values.sum() / plain.sum()})
         found = np.empty(0)
-        have, lack = 0, 1 if spec.values else self.case.forecast.history + 1
+        have, lack = 0, self._days_before(spec, axis) + 1
         days = lack - 1
         while days > have:
             count = max(round(days * 24 / axis.duration[0]), 1)
@@ -141,6 +143,21 @@ class _Source:
                 lack = days
             days = (have + lack) // 2
         return found
+
+    def _days_before(self, spec: Series, axis: Axis) -> int:
+        """Values without dates of their own start with the first step. Read again for an earlier
+        period, they would show the future, as would dates borrowed from later in a year."""
+        most = self.case.forecast.history
+        if spec.values or (spec.step and not spec.start):
+            return 0
+        if spec.file is None:
+            return most
+        data = open_source(spec, self.context, KEYS[self.name], axis.timezone)
+        if "time" not in data.dims:
+            return 0
+        if spec.calendar or "typical_year" in data.attrs:
+            return min(most, max(365 - int(np.ceil(axis.duration.sum() / 24)), 0))
+        return min(most, max((axis.time[0] - data.indexes["time"][0]).days, 0))
 
 
 def _outages(

@@ -2,11 +2,10 @@
 
 from typing import Literal, get_args
 
-from pydantic import field_validator
-
 from formulations.control.braking import Braking
 from formulations.control.settings import Budgets, Connection, Settings, Storage
 from modelkit.data.axis import Time
+from modelkit.data.options import Moment
 from modelkit.data.series import Series, constant
 from modelkit.schema import Case, Schema, key
 from modelkit.uncertainty.intervals import Method
@@ -16,15 +15,9 @@ Strategy = Literal["no_storage", "deterministic", "robust", "perfect"]
 
 
 class Outage(Schema):
-    start: str = key(doc="In local time.")
+    start: Moment = key(doc="In local time.")
     hours: float = key(doc="How long it lasts.", unit="h", gt=0, le=1e6)
     announced: bool = key(True, "If not, the controller learns of it one step at a time.")
-
-    @field_validator("start")
-    @classmethod
-    def _is_a_date(cls, start: str) -> str:
-        Time._is_a_date(start)
-        return start
 
 
 class Grid(Connection):

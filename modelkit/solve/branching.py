@@ -15,7 +15,8 @@ from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution, relative_gap
 
 _RUNNING = 1e-6
-_MOST_NODES = 60
+#: About what one call of the integer solver costs, in re-solved LPs.
+_MOST_NODES = 500
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ def solve_apart(program: Program, conflicts: Conflicts) -> Solution:
         search.explore()
     except _TooHard:
         return solve_integer(program, conflicts.binaries)
+    except SolveError as error:
+        if error.status != "time_limit" or search.best is None:
+            raise
+        return replace(search.best, status="feasible", bound=-np.inf)
     if search.best is None:
         raise SolveError("The model is infeasible.", "infeasible")
     return replace(search.best, bound=min(search.bound, search.best.objective))
