@@ -2,7 +2,6 @@
 
 import json
 import logging
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 import yaml
 
 import modelkit
+from benchmarks.common import DATA, Row
 
 
 def write_case(source: Path, folder: Path) -> Path:
@@ -24,7 +24,6 @@ def write_case(source: Path, folder: Path) -> Path:
     case = {
         "formulation": "system",
         "power_unit": "MW",
-        "solver": {"gap": 1e-7},
         "demands": {"demand": {"power": {"file": "series.csv", "column": "demand"}}},
         "generators": {
             "shedding": {"existing": shedding.p_nom, "marginal_cost": shedding.marginal_cost}
@@ -59,21 +58,20 @@ def write_case(source: Path, folder: Path) -> Path:
     return path
 
 
-def main(source: Path) -> None:
+def measure() -> list[Row]:
+    source = DATA / "benchmarks/pypsa/model-energy"
+    if not source.exists():
+        return []
     import pypsa
 
     logging.disable(logging.WARNING)
-    run = modelkit.run
     with tempfile.TemporaryDirectory() as folder:
-        case = write_case(source, Path(folder))
-        started = time.perf_counter()
-        objective = run(case).objective
-        print(f"modelkit {time.perf_counter() - started:.1f} s, objective {objective:,.2f}")
+        ours = modelkit.run(write_case(source, Path(folder)))
     started = time.perf_counter()
     network = pypsa.Network(source)
-    network.optimize(log_to_console=False, include_objective_constant=False)
-    print(f"PyPSA    {time.perf_counter() - started:.1f} s, objective {network.objective:,.2f}")
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    network.optimize(io_api="direct", log_to_console=False, include_objective_constant=False)
+    measured = (
+        f"{ours.seconds:.1f} s against {time.perf_counter() - started:.1f} s, "
+        f"objectives within {abs(ours.objective / network.objective - 1):.0e}"
+    )
+    return [Row("PyPSA's `model-energy` example, beside PyPSA", "no slower", measured)]
