@@ -65,3 +65,10 @@ def criterion(
     excess = np.asarray(pis(lower, upper, actual), dtype=float) - cost.symmetry
     skew = np.exp(np.minimum(cost.symmetry_penalty * excess, 500)) * (training | (excess >= 0))
     return skew + cost.width_weight * width + penalty
+
+
+def judge(
+    lower: np.ndarray, upper: np.ndarray, actual: np.ndarray, coverage: float, cost: Cost
+) -> Any:
+    """Whatever the cost in training, finished intervals are compared by Khosravi's criterion."""
+    return criterion(lower, upper, actual, coverage, cost.model_copy(update={"name": "khosravi"}))

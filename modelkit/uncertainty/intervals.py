@@ -75,6 +75,8 @@ class Forecaster:
         actual = _numbers(history)
         self._first, self._values = history.index[0], fill_from_past(actual, self._day)
         self._floor = 0.0 if np.nanmin(actual) >= 0 else -np.inf
+        self._widening = np.zeros((self.leads.max(), len(self.leads)))
+        self._least_width = np.ones(len(self.leads))
         self._train(actual, seed, advance)
         self._forget()
 
@@ -144,8 +146,6 @@ class Forecaster:
         self.ensemble.search[widths] *= np.ptp(change[~early]) / (
             np.ptp(actual[target[~early]]) or 1
         )
-        self._widening = np.zeros((self.leads.max(), len(self.leads)))
-        self._least_width = np.ones(len(self.leads))
         if self.method.calibration:
             held = np.unique(target[~early])[-_PAIRS // 10 :, None]
             raw = self._raw(held, self.leads)
@@ -212,8 +212,10 @@ class _Scale(NamedTuple):
 
 def check_history(history: pd.Series, lead: int) -> pd.Timedelta:
     """The step of a history that is regular, and long enough to look `lead` steps ahead."""
-    if not isinstance(getattr(history, "index", None), pd.DatetimeIndex) or len(history) < 2:
-        raise InputError("The history must be a pandas Series over times, of over two weeks.")
+    if not isinstance(getattr(history, "index", None), pd.DatetimeIndex):
+        raise InputError("The history must be a pandas Series over times.")
+    if len(history) < 2:
+        raise InputError("Training needs over two weeks of values, and has none.")
     steps = history.index[1:] - history.index[:-1]
     step, one_day = steps[0], pd.Timedelta("1D")
     if step <= pd.Timedelta(0) or (steps != step).any():

@@ -10,7 +10,7 @@ from pydantic import PositiveInt, field_validator, model_validator
 
 from modelkit.schema import Schema, key
 from modelkit.uncertainty.annealing import Annealing, anneal
-from modelkit.uncertainty.interval_quality import Cost, criterion, picp, pinaw
+from modelkit.uncertainty.interval_quality import Cost, criterion, judge, picp, pinaw
 from modelkit.uncertainty.networks import Networks, Samples, bounds, descend, nguyen_widrow
 
 
@@ -57,8 +57,7 @@ def train_ensemble(
 ) -> Ensemble:
     """Train an ensemble of each hidden size, and return the one of least cost in validation."""
     objective = partial(criterion, coverage=coverage, cost=settings.cost, training=True)
-    khosravi = settings.cost.model_copy(update={"name": "khosravi"})
-    judge = partial(criterion, coverage=coverage, cost=khosravi)
+    cwc = partial(judge, coverage=coverage, cost=settings.cost)
     trained, scores = {}, {}
     for size in sorted(set(settings.hidden)):
         rng = np.random.default_rng([seed, size])
@@ -67,11 +66,11 @@ def train_ensemble(
             checked = validation.at_most(8192, rng)
             networks = descend(networks, training, checked, coverage, settings.gradient_steps, rng)
         networks, trace = anneal(networks, training, objective, settings.annealing, rng)
-        costs = judge(*bounds(networks.outputs(validation.inputs)), validation.target)
+        costs = cwc(*bounds(networks.outputs(validation.inputs)), validation.target)
         networks = networks.members(np.argsort(costs, kind="stable")[: settings.keep])
         trained[size] = networks, np.median(trace, axis=1)
         lower, _, upper = networks.band(validation.inputs)
-        scores[size] = [score(lower, upper, validation.target) for score in (picp, pinaw, judge)]
+        scores[size] = [score(lower, upper, validation.target) for score in (picp, pinaw, cwc)]
         best = bounds(networks.members(np.array([0])).outputs(validation.inputs))
         scores[size] += [score(*best, validation.target)[0] for score in (picp, pinaw)]
         advance()

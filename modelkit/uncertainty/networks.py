@@ -1,6 +1,6 @@
 """An ensemble of one-hidden-layer networks as stacked arrays, and its training by gradient."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class Networks(NamedTuple):
     #: Over (member, output, 1).
     bias: np.ndarray
 
-    def members(self, which: np.ndarray) -> Self:
-        return self._make(part[which] for part in self)
+    def members(self, which: np.ndarray) -> "Networks":
+        return Networks._make(part[which] for part in self)
 
     def outputs(self, inputs: np.ndarray) -> np.ndarray:
         """Over (member, output, sample)."""

@@ -64,7 +64,7 @@ class Predictors:
             inputs += [level[last], values[daily], values[weekly], hour[target], weekday[target]]
             nothing = np.zeros((1, len(target)))
             return Inputs(np.array([*inputs, lead], np.float32), nothing[0], nothing)
-        usual = sum(np.roll(values, back * day) for back in range(7)) / 7
+        usual = np.mean([np.roll(values, back * day) for back in range(7)], axis=0)
         lasting = [values[daily] - usual[daily], values[weekly] - usual[daily]]
         lasting += [level[last] - level[last - week]]
         latest = [values[last] - past for past in (values[last - day], values[last - week])]

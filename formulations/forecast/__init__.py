@@ -1,0 +1,1 @@
+"""Interval forecasts of a load, or of any other series."""
