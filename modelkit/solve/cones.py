@@ -5,6 +5,7 @@ A cone with several squares is written as one cone for each and a row that adds 
 also needs far fewer planes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,10 +81,10 @@ def solve_with_cones(program: Program, *families: Any) -> Solution:
     """
     whole = np.flatnonzero(program.data.integer)
     if not whole.size:
-        return _refine(program, families)
+        return refine(program, families)
     limits = program.data.lower[whole], program.data.upper[whole]
     program.set_integer(whole, False)
-    bound = _refine(program, families).bound
+    bound = refine(program, families).bound
     best: Solution | None = None
     tried = set()
     while True:
@@ -107,14 +108,14 @@ def solve_with_cones(program: Program, *families: Any) -> Solution:
 
 
 def _refine_fixed(
-    program: Program, families: tuple[Any, ...], whole: np.ndarray, values: np.ndarray
+    program: Program, families: Sequence[Any], whole: np.ndarray, values: np.ndarray
 ) -> Solution | None:
     """The best solution with these integers, however long it takes; None if there is none."""
     program.set_integer(whole, False)
     program.set_bounds(whole, values, values)
     deadline, program.deadline = program.deadline, np.inf
     try:
-        return _refine(program, families, explain=False)
+        return refine(program, families, explain=False)
     except SolveError as error:
         if error.status != "infeasible":
             raise
@@ -123,7 +124,8 @@ def _refine_fixed(
         program.deadline = deadline
 
 
-def _refine(program: Program, families: tuple[Any, ...], explain: bool = True) -> Solution:
+def refine(program: Program, families: Sequence[Any], explain: bool = True) -> Solution:
+    """The same for a program without integers."""
     for _ in range(_MOST_ROUNDS):
         solution = program.solve(explain)
         if solution.status != "optimal":
@@ -131,3 +133,12 @@ def _refine(program: Program, families: tuple[Any, ...], explain: bool = True) -
         if not sum(family.cut(program, solution.x) for family in families):
             return solution
     raise SolveError("The cutting planes do not settle. Allow a larger tolerance.")
+
+
+def without_slack_cuts(program: Program, x: np.ndarray, own_rows: int) -> Program:
+    """A new program with the first `own_rows` rows, and the cuts after them that bind at `x`."""
+    data = program.data
+    keep = data.matrix @ x - data.row_lower < 1e-7
+    keep[:own_rows] = True
+    lean = data.take(np.flatnonzero(keep), np.arange(len(x)))
+    return Program(lean, program.solver, program.log, program.layout)

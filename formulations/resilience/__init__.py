@@ -1,0 +1,1 @@
+"""Gas turbines that carry a distribution feeder through outages."""

@@ -1,0 +1,117 @@
+"""The best operation of given turbines, one outage and scenario at a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from formulations.resilience.inputs import NORMAL, Inputs
+from formulations.resilience.model import find_cones, line_states, operation_model
+from formulations.resilience.power import changing_bounds
+from formulations.resilience.schema import ResilienceCase
+from modelkit.errors import SolveError
+from modelkit.solve.cones import refine, without_slack_cuts
+from modelkit.solve.matrices import Layout
+from modelkit.solve.modelling import cost_terms, total_cost
+from modelkit.solve.once import verified
+from modelkit.solve.program import Program
+from modelkit.solve.solution import Solution
+
+#: Cuts for each cone, beyond which those that do not bind are dropped.
+_MOST_CUTS = 4
+
+
+class Dispatcher:
+    """One program for one period, whose bounds are moved from case to case."""
+
+    def __init__(self, case: ResilienceCase, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.scenarios = [inputs.sample.sel(scenario=n) for n in inputs.sample.scenario.values]
+        single = replace(inputs, sample=inputs.sample.isel(scenario=[0]))
+        model = operation_model(case, single, [NORMAL])
+        model.add_objective(total_cost(model).sum())
+        self._program = Program.of(model, case.solver.model_copy(update={"time_limit": None}))
+        self._program.set_options(simplex_dual_edge_weight_strategy=1)  # Devex restarts fast.
+        self._layout, self._own_rows = Layout(model), len(self._program.data.row_lower)
+        self._cones = find_cones(self._layout, case, inputs.site)
+        self._columns = {name: self._layout.columns(name).values for name in model.variables}
+
+    def cost(
+        self,
+        capacity: np.ndarray,
+        scenario: xr.Dataset,
+        failed: Sequence[int],
+        idle: Sequence[int] = (),
+    ) -> float:
+        """The least cost of one period; infinite if the turbines cannot be operated."""
+        self._move(capacity, scenario, failed, idle)
+        try:
+            return self._solve(explain=False).objective
+        except SolveError as error:
+            if error.status != "infeasible":
+                raise
+            return np.inf
+
+    def operation(self, capacity: np.ndarray, outage: str) -> xr.Dataset:
+        """As `read_operation`, for every scenario of an outage."""
+        x, duals = [], []
+        for scenario in self.scenarios:
+            self._move(capacity, scenario, self.inputs.failed(outage))
+            solution = self._solve(explain=True)
+            assert solution.duals is not None
+            x.append(solution.x)
+            duals.append(solution.duals[: self._own_rows])
+        operation = read_operation(self._layout, np.array(x), np.array(duals))
+        return operation.assign_coords(scenario=self.inputs.sample.scenario)
+
+    def _move(
+        self,
+        capacity: np.ndarray,
+        scenario: xr.Dataset,
+        failed: Sequence[int],
+        idle: Sequence[int] = (),
+    ) -> None:
+        site = self.inputs.site
+        conditions = {name: array.values for name, array in scenario.items()}
+        conditions |= line_states(site, failed, idle)
+        for name, bounds in changing_bounds(site["load"].values, conditions).items():
+            self._program.set_bounds(self._columns[name], *bounds)
+        if capacity.size:
+            self._program.set_bounds(self._columns["capacity"], capacity, capacity)
+
+    def _solve(self, explain: bool) -> Solution:
+        program = self._program
+        solution = verified(program, refine(program, [self._cones], explain))
+        if len(program.data.row_lower) - self._own_rows > _MOST_CUTS * len(self._cones.bound):
+            self._program = without_slack_cuts(program, solution.x, self._own_rows)
+            self._program.set_options(simplex_dual_edge_weight_strategy=1)
+        return solution
+
+
+def read_operation(layout: Layout, x: np.ndarray, duals: np.ndarray) -> xr.Dataset:
+    """The operating variables, `cost(term)` and the balance's `dual`, over `scenario`.
+
+    `x` and `duals` have a row for each solution; their scenarios follow each other.
+    """
+
+    def pick(values: np.ndarray, positions: xr.DataArray) -> xr.Variable:
+        positions = positions.transpose("scenario", ...)
+        padded = np.pad(values, [(0, 0), (0, 1)], constant_values=np.nan)
+        return xr.Variable(positions.dims, np.concatenate(padded[:, positions.values]) + 0.0)
+
+    model, operation = layout.model, xr.Dataset()
+    for name, variable in model.variables.items():
+        if {"scenario", "time"} <= set(variable.dims):
+            operation[name] = pick(x, layout.columns(name))
+    operation["dual"] = pick(duals, layout.rows("active_balance"))
+    costs = {}
+    for term, cost in cost_terms(model).items():
+        if "scenario" in cost.coord_dims:
+            data = cost.data.transpose("scenario", ...)
+            weights = np.tile(data.coeffs.values, (len(x), 1))
+            values = pick(x, layout.columns_of(data.vars)).values
+            costs[term] = np.nansum(weights * values, axis=1) + np.tile(data.const, len(x))
+    operation["cost"] = (("scenario", "term"), np.transpose(list(costs.values())))
+    return operation.assign_coords(term=pd.Index(list(costs), dtype=object))

@@ -1,0 +1,145 @@
+"""The networks' states as result variables, each checked against its true equations."""
+
+import numpy as np
+import xarray as xr
+
+from formulations.resilience.feeder import islands
+from formulations.resilience.gas_check import GasPhysics, GasState, weymouth_residual
+from formulations.resilience.inputs import NORMAL, Inputs
+from formulations.resilience.network import incidence
+from formulations.resilience.schema import Gas, ResilienceCase
+from modelkit.context import Context
+from modelkit.errors import SolveError
+from modelkit.results.assemble import described
+
+_RUNNING = 1e-3
+_AS_SOLVED = {
+    "grid_import": ("kW", "power from the grid"),
+    "grid_reactive": ("kvar", "reactive power from the grid"),
+    "active_flow": ("kW", "power into a line, away from the substation"),
+    "reactive_flow": ("kvar", "reactive power into a line, away from the substation"),
+    "shed_critical": ("kW", "critical load shed"),
+    "shed_other": ("kW", "other load shed"),
+    "generation": ("kW", "generators' output"),
+    "generator_reactive": ("kvar", "generators' reactive output"),
+    "charge": ("kW", "charge"),
+    "discharge": ("kW", "discharge"),
+    "level": ("kWh", "stored energy at the end of the step"),
+    "storage_reactive": ("kvar", "stores' reactive output"),
+    "output": ("kW", "turbines' output"),
+    "turbine_reactive": ("kvar", "turbines' reactive output"),
+}
+
+
+def feeder_state(
+    case: ResilienceCase, inputs: Inputs, operation: xr.Dataset, context: Context
+) -> xr.Dataset:
+    site = inputs.site
+    state = xr.Dataset({n: described(operation[n], *t) for n, t in _AS_SOLVED.items() if n in operation})
+    loss = operation.active_flow_loss + operation.reactive_flow_loss
+    sending = operation.squared_voltage.isel(bus=site.line_from).drop_vars("bus")
+    squared = (operation.active_flow**2 + operation.reactive_flow**2) / sending
+    error = abs(loss - squared * site.line_impedance / site.voltage_base)
+    line_losses = loss * site.line_resistance / site.line_impedance
+    voltage = (operation.squared_voltage**0.5).where(_energised(inputs, operation))
+    current = (squared / 3) ** 0.5 / case.feeder.nominal_voltage
+    energy_lost = (line_losses * site.duration * inputs.sample.probability).sum(["line", "time", "scenario"])
+    for name, (values, units, long_name) in {
+        "duration": (site.duration, "h", "length of the step"),
+        "demand": (site["load"], "kW", "load before shedding"),
+        "voltage": (voltage, "pu", "voltage; NaN where the bus is dead"),
+        "lowest_voltage": (voltage.min(["bus", "time", "scenario"]), "pu", "lowest voltage"),
+        "current": (current, "A", "current"),
+        "line_losses": (line_losses, "kW", "losses on a line"),
+        "losses": (line_losses.sum("line"), "kW", "losses"),
+        "energy_lost": (energy_lost, "kWh", "expected losses over the period"),
+        "price": (operation.dual / site.duration, f"{case.currency}/kWh", "marginal price"),
+        "cone_error": (error.max(), "kVA", "largest error in a line's losses"),
+    }.items():
+        state[name] = described(values, units, long_name)
+    for end in ("from", "to"):
+        state.coords[f"line_{end}"] = ("line", site.bus.values[site[f"line_{end}"]])
+    state.coords["zone"] = site.zone
+    _check_feeder(case, state, context)
+    return state
+
+
+def _energised(inputs: Inputs, operation: xr.Dataset) -> xr.DataArray:
+    """Whether a bus is joined to the substation, or to any load that is served or line in use."""
+    site = inputs.site
+    served = site["load"] - operation.shed_critical - operation.shed_other
+    in_use = xr.dot(abs(operation.active_flow), incidence(site, "line_from", "bus"))
+    active = 1.0 * ((served + in_use > _RUNNING) | site.substation)
+    active = active.transpose("outage", ..., "bus")
+    parts = []
+    for outage, values in zip(active.outage.values, active.values, strict=True):
+        island = islands(site, inputs.failed(outage))
+        parts.append(values @ (island[:, None] == island) > 0)
+    return active.copy(data=np.array(parts))
+
+
+def _check_feeder(case: ResilienceCase, state: xr.Dataset, context: Context) -> None:
+    def total(name: str) -> xr.DataArray | float:
+        if name not in state:
+            return 0.0
+        return state[name].sum({"bus", "generator", "storage", "turbine"} & set(state[name].dims))
+
+    supplies = ("grid_import", "generation", "output", "discharge", "shed_critical", "shed_other")
+    missed = abs(sum(map(total, supplies)) - sum(map(total, ("demand", "charge", "losses"))))
+    if np.max(missed) > 1e-5 * max(1.0, float(state.demand.sum("bus").max())):
+        raise SolveError(f"The solver's answer misses the power balance by {np.max(missed):.2g} kW.")
+    if state.cone_error > 2 * case.feeder.tolerance + 1e-4:
+        context.note(
+            f"The power flow is not exact: a line loses up to {float(state.cone_error):.3g} kVA "
+            "more than its current explains, to absorb a surplus. Look at turbines.min_output, "
+            "turbines.ramp and leading loads."
+        )
+    if "charge" in state and np.minimum(state.charge, state.discharge).max() > _RUNNING:
+        context.note("A store charges and discharges at once, to absorb a surplus.")
+    if (state.shed_critical + state.shed_other).sel(outage=NORMAL).max() > _RUNNING:
+        context.note("Load is shed even with no outage: a voltage, current or grid limit binds.")
+
+
+def gas_state(spec: Gas, site: xr.Dataset, operation: xr.Dataset, context: Context) -> xr.Dataset:
+    """The true state under the turbines' draw, and how far the optimiser's own state was off."""
+    relaxed = [operation[name] for name in ("pressure", "gas_flow", "gas_supply")]
+    demand = site.gas_demand + xr.zeros_like(operation.pressure)
+    if "turbine" in site.dims:
+        at = incidence(site, "turbine_gas_node", "gas_node")
+        demand = demand + site.gas_per_kwh * xr.dot(operation.output, at)
+    demands, physics = demand.transpose(*operation.pressure.dims).values, GasPhysics(site)
+    pressure, flow, supply = true = [part.copy() for part in relaxed]
+    solved: dict[bytes, GasState] = {}
+    for period in np.ndindex(demands.shape[:-2]):
+        if (seen := demands[period].tobytes()) not in solved:
+            guess = GasState(*(part.values[period] for part in relaxed))
+            solved[seen] = physics.solve(demands[period], guess)
+        for part, values in zip(true, solved[seen], strict=True):
+            part.values[period] = values
+    start, end = (pressure.isel(gas_node=site[n]).drop_vars("gas_node") for n in ("pipe_from", "pipe_to"))
+    held = site.pipe_line_pack * (start + end) / 2
+    margin = np.minimum(pressure - site.gas_node_min_pressure, site.gas_node_max_pressure - pressure)
+    lowest = float(np.min(margin.values))
+    allowed = spec.tolerance * site.sizes["pipe"]
+    packed = held.isel(time=-1).sum("pipe") + allowed * site.pipe_line_pack.sum()
+    secure = bool(lowest >= -allowed and (packed >= spec.min_line_pack).all())
+    if not secure:
+        fault = f"a pressure passes its limit by {-lowest:.3g} bar" if lowest < -allowed else "gas runs short"
+        context.note(
+            f"The plan fails the gas security check: under the true Weymouth equation {fault}. "
+            "Raise gas.margin and plan again."
+        )
+    before = abs(weymouth_residual(site, relaxed[0].values, relaxed[1].values)).max()
+    after = abs(weymouth_residual(site, pressure.values, flow.values)).max()
+    headroom = np.min((pressure - site.gas_node_min_pressure).values)
+    variables = {
+        "pressure": (pressure, "bar", "gas pressure"),
+        "gas_flow": (flow, "m3/h", "mean flow in a pipe, away from the source"),
+        "gas_supply": (supply, "m3/h", "gas that enters the network"),
+        "line_pack": (held.transpose(*flow.dims), "m3", "gas in a pipe"),
+        "pressure_margin": (headroom, "bar", "least pressure above a node's minimum"),
+        "weymouth_residual": (before, "bar", "largest error in a planned pressure drop"),
+        "checked_residual": (after, "bar", "largest error in a reported pressure drop"),
+        "gas_secure": (int(secure), "1", "gas check passed (1) or failed (0)"),
+    }
+    return xr.Dataset({name: described(*parts) for name, parts in variables.items()})
