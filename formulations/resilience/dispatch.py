@@ -20,20 +20,28 @@ from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution
 
 #: Cuts for each cone, beyond which those that do not bind are dropped.
-_MOST_CUTS = 4
+_MOST_CUTS = 5
+#: The model is scaled as it stands, and HiGHS's own scaling stumbles over the cuts. Devex pricing
+#: needs no start-up work in each of the many short solves.
+OPTIONS = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
 
 class Dispatcher:
     """One program for one period, whose bounds are moved from case to case."""
 
     def __init__(self, case: ResilienceCase, inputs: Inputs) -> None:
-        self.inputs = inputs
+        self.case, self.inputs = case, inputs
         self.scenarios = [inputs.sample.sel(scenario=n) for n in inputs.sample.scenario.values]
+        self._built = False
+
+    def _build(self) -> None:
+        """Not before the first use: a plain power flow has none."""
+        case, inputs, self._built = self.case, self.inputs, True
         single = replace(inputs, sample=inputs.sample.isel(scenario=[0]))
         model = operation_model(case, single, [NORMAL])
         model.add_objective(total_cost(model).sum())
         self._program = Program.of(model, case.solver.model_copy(update={"time_limit": None}))
-        self._program.set_options(simplex_dual_edge_weight_strategy=1)  # Devex restarts fast.
+        self._program.set_options(**OPTIONS)
         self._layout, self._own_rows = Layout(model), len(self._program.data.row_lower)
         self._cones = find_cones(self._layout, case, inputs.site)
         self._columns = {name: self._layout.columns(name).values for name in model.variables}
@@ -73,6 +81,8 @@ class Dispatcher:
         failed: Sequence[int],
         idle: Sequence[int] = (),
     ) -> None:
+        if not self._built:
+            self._build()
         site = self.inputs.site
         conditions = {name: array.values for name, array in scenario.items()}
         conditions |= line_states(site, failed, idle)
@@ -86,7 +96,7 @@ class Dispatcher:
         solution = verified(program, refine(program, [self._cones], explain))
         if len(program.data.row_lower) - self._own_rows > _MOST_CUTS * len(self._cones.bound):
             self._program = without_slack_cuts(program, solution.x, self._own_rows)
-            self._program.set_options(simplex_dual_edge_weight_strategy=1)
+            self._program.set_options(**OPTIONS)
         return solution
 
 

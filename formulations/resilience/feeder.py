@@ -28,7 +28,10 @@ def load_feeder(case: ResilienceCase, loader: Loader) -> xr.Dataset:
         raise InputError(f"grid.bus: there is no bus '{substation}'. {suggest(substation, names)}")
     site = network.as_arrays(buses, "bus", _labels(names), "critical")
     site["substation"] = ("bus", buses.bus == substation)
-    site["load"] = (("bus", "time"), buses.load.to_numpy()[:, None] * _profiles(spec, buses, loader))
+    site["load"] = (
+        ("bus", "time"),
+        buses.load.to_numpy()[:, None] * _profiles(spec, buses, loader),
+    )
     site["reactive_ratio"] = ("bus", (buses.reactive_load / buses.load).fillna(0))
     site["zone"] = ("bus", _zones(spec, names, context, problems))
     site.update(_units(spec, names, context, problems))
@@ -88,7 +91,9 @@ def _lines(
         lost = ", ".join(np.array(buses)[np.isinf(distance)][:10])
         raise InputError(f"feeder.lines: no closed lines lead from the substation to bus {lost}.")
     _refuse_loops(ends, places, len(buses))
-    lines = network.as_arrays(table, "line", table["name"], "resistance", "reactance", "max_current")
+    lines = network.as_arrays(
+        table, "line", table["name"], "resistance", "reactance", "max_current"
+    )
     lines["line_from"], lines["line_to"] = (("line", e) for e in network.outward(ends, distance))
     impedance = np.hypot(lines.line_resistance, lines.line_reactance).clip(min=_LEAST_IMPEDANCE)
     return lines.assign(

@@ -32,7 +32,9 @@ class GasPhysics:
         change = (np.eye(steps) - np.roll(np.eye(steps), 1, axis=0)) / site.duration.values[:, None]
         both = (start + end) / 2
         self._across = sparse.kron(start - end, each_step, format="csr")
-        self._packing = sparse.kron(both.T * site.pipe_line_pack.values @ both, change, format="csr")
+        self._packing = sparse.kron(
+            both.T * site.pipe_line_pack.values @ both, change, format="csr"
+        )
         self._weymouth = site.pipe_weymouth.values.repeat(steps)
         self._highest = site.gas_node_max_pressure.values.repeat(steps)
         self._most = site.gas_node_supply.values.repeat(steps)

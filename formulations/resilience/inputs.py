@@ -106,7 +106,10 @@ def _load_turbines(
     table["name"] = table.bus.where(~shared, table.bus + " " + table.gas_node.astype(str))
     network.check_unique(table, "name", problems)
     turbines = network.as_arrays(table, "turbine", table["name"], "min", "max")
-    turbines["turbine_bus"] = ("turbine", network.positions(table, "bus", site.bus, "bus", problems))
+    turbines["turbine_bus"] = (
+        "turbine",
+        network.positions(table, "bus", site.bus, "bus", problems),
+    )
     if case.gas:
         nodes = network.positions(table, "gas_node", site.gas_node, "gas node", problems)
         turbines["turbine_gas_node"] = ("turbine", nodes)

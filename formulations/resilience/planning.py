@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.resilience.dispatch import Dispatcher, read_operation
+from formulations.resilience.dispatch import OPTIONS, Dispatcher, read_operation
 from formulations.resilience.inputs import NORMAL, Inputs
 from formulations.resilience.model import find_cones, plan_model
 from formulations.resilience.scenarios import mean_scenario
@@ -18,6 +18,7 @@ from formulations.resilience.search import OutageSearch, Worst, ranked
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.solve.benders import Benders
+from modelkit.solve.block import Block
 from modelkit.solve.cones import refine, solve_with_cones
 from modelkit.solve.once import verified
 from modelkit.solve.program import Program, out_of_time
@@ -26,7 +27,7 @@ from modelkit.solve.split import split_model
 from modelkit.uncertainty.ambiguity import AmbiguitySet, DistanceSet
 
 #: Up to this many outages are all in the model from the start.
-FEW_OUTAGES = 4
+_FEW_OUTAGES = 4
 _ROUGH_GAP = 0.01
 
 
@@ -45,14 +46,14 @@ def find_plan(
     case: ResilienceCase, dispatcher: Dispatcher, context: Context, deadline: float
 ) -> Plan:
     inputs = dispatcher.inputs
-    outages = list(inputs.outages)
-    if len(outages) > FEW_OUTAGES and not (context.has_extensions and case.outages and case.outages.list):
+    listed = case.outages and case.outages.list
+    outages, start = list(inputs.outages), None
+    if generated := len(outages) > _FEW_OUTAGES and not (listed and context.has_extensions):
         none_built = np.zeros(inputs.site.sizes.get("turbine", 0))
         outages = ranked(inputs, none_built, case.penalty)[:1]
     if case.normal_weight or context.has_extensions:
         outages.insert(0, NORMAL)
-    start = None
-    if case.turbines and len(inputs.sample.scenario) > 1 and not context.has_extensions:
+    if generated and case.turbines and len(dispatcher.scenarios) > 1 and not context.has_extensions:
         rough = _rough_plan(case, inputs, outages, context, deadline)
         outages, start = list(rough.operations), rough.capacity
     return _generate_outages(case, dispatcher, outages, start, context, deadline, deadline)
@@ -64,7 +65,9 @@ def _rough_plan(
     """The mean scenario's plan shows cheaply where to start, and which outages matter."""
     solver = case.solver.model_copy(update={"gap": max(case.solver.gap, _ROUGH_GAP)})
     case = case.model_copy(update={"solver": solver})
-    mean = replace(inputs, sample=mean_scenario(inputs.sample), distributions=DistanceSet(np.ones(1), 0))
+    mean = replace(
+        inputs, sample=mean_scenario(inputs.sample), distributions=DistanceSet(np.ones(1), 0)
+    )
     context = replace(context, case=case, log=None)
     return _generate_outages(case, Dispatcher(case, mean), outages, None, context, deadline, 0)
 
@@ -119,7 +122,10 @@ def solve_for(
     if case.method == "benders" and case.turbines:
         solution, history = _decomposed(model, case, inputs, outages, start, context, deadline)
     else:
-        solution, history = _extensive(model, case, inputs, outages, context, deadline), xr.Dataset()
+        solution, history = (
+            _extensive(model, case, inputs, outages, context, deadline),
+            xr.Dataset(),
+        )
     assert solution.layout and solution.duals is not None
     operation = read_operation(solution.layout, solution.x[None], solution.duals[None])
     # A period's duals are in proportion to its weight, where it was not solved alone.
@@ -159,12 +165,12 @@ def _decomposed(
     cones = find_cones(split.layout, case, inputs.site)
     own = {block.label: cones.within(block.columns) for block in split.blocks}
     worst_case = _WorstCaseCuts(inputs.distributions, outages, split.master_columns)
-    engine = Benders(
-        split,
-        context,
-        lambda block, program, solution: own[block.label].cut(program, solution.x),
-        lambda program, solution: worst_case.cut(program, solution.x),
-    )
+
+    def refine_block(block: Block, program: Program, solution: Solution) -> bool:
+        program.set_options(**OPTIONS)
+        return own[block.label].cut(program, solution.x)
+
+    engine = Benders(split, context, refine_block, lambda p, found: worst_case.cut(p, found.x))
     engine.deadline = deadline
     guess = None if start is None else {"capacity": inputs.site.turbine_max.copy(data=start)}
     return engine.solve(guess), engine.history()
@@ -180,6 +186,7 @@ def _extensive(
 ) -> Solution:
     program = Program.of(model, case.solver, context.log)
     program.deadline, layout = deadline, program.layout
+    program.set_options(**OPTIONS)
     assert layout
     design = np.union1d(layout.flat_columns("capacity"), np.flatnonzero(program.data.integer))
     families = (

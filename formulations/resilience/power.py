@@ -36,7 +36,9 @@ def changing_bounds(load: np.ndarray, conditions: Mapping[Any, Any]) -> dict[str
         "shed_critical": (0, critical),
         "shed_other": (0, load - critical),
     }
-    return bounds | ({"generation": (0, conditions["available"])} if "available" in conditions else {})
+    return bounds | (
+        {"generation": (0, conditions["available"])} if "available" in conditions else {}
+    )
 
 
 def operating(model: Model, site: xr.Dataset, name: str, dim: str | None, *bounds: Any) -> Any:
@@ -95,8 +97,9 @@ def _add_lines(model: Model, case: ResilienceCase, site: xr.Dataset) -> tuple[An
     start, end = incidence(site, "line_from", "bus"), incidence(site, "line_to", "bus")
     resistance, reactance = site.line_resistance, site.line_reactance
     drop = 2 * resistance * active + 2 * reactance * reactive - site.line_impedance * loss
-    across = (voltage @ (start - end) - model.variables["voltage_jump"]) * float(site.voltage_base)
-    model.add_constraints(across == drop, name="voltage_drop")
+    across = voltage @ (start - end) - model.variables["voltage_jump"]
+    in_percent = 100 * (across - drop / float(site.voltage_base))
+    model.add_constraints(in_percent == 0, name="voltage_drop")
     if (rated := np.isfinite(site.line_max_loss)).any():
         most = site.line_max_loss.where(rated, 0)
         model.add_constraints(loss <= most, name="current_limit", mask=rated)

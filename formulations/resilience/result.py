@@ -50,11 +50,14 @@ def make_result(
     result.attrs = outcome(graded(solution, min(solution.bound, objective), case.solver.gap))
     if plan.worst and not plan.worst.proven:
         result.attrs |= {"status": "feasible", "gap": np.nan}
-    headline = _HEADLINE if case.outages or case.turbines else "energy_lost lowest_voltage cone_error"
+    headline = (
+        _HEADLINE if case.outages or case.turbines else "energy_lost lowest_voltage cone_error"
+    )
     result.attrs["headline"] = " ".join(name for name in headline.split() if name in result)
     result.attrs |= {"timezone": site.attrs["timezone"], "currency": case.currency}
     varies = {"plan": case.turbines, "outage": case.outages}
     varies["scenario"] = case.outages or case.scenarios.count > 1
+    result = result.transpose("plan", "outage", "scenario", ..., "time")
     return result.squeeze([dim for dim, matters in varies.items() if not matters], drop=True)
 
 

@@ -21,7 +21,9 @@ def draw_sample(
     """`probability`, `critical_share` and the generators' `available` power, over `scenario`."""
     spec = case.scenarios
     for_shares, for_weather = np.random.default_rng(case.seed).spawn(2)
-    drawn = for_shares.uniform(spec.critical_min, spec.critical_max, (spec.count, site.sizes["bus"]))
+    drawn = for_shares.uniform(
+        spec.critical_min, spec.critical_max, (spec.count, site.sizes["bus"])
+    )
     shares = np.where(site.bus_critical.isnull(), drawn, site.bus_critical)
     sample = xr.Dataset(
         {
@@ -36,7 +38,9 @@ def draw_sample(
         if variable := sorted(set(kinds) - {"firm"}):
             if weather is None:
                 raise InputError("weather: wind and pv generators need a weather file.")
-            days, sample["probability"].values = _draw_days(case, variable, axis, weather, for_weather)
+            days, sample["probability"].values = _draw_days(
+                case, variable, axis, weather, for_weather
+            )
             output |= dict(zip(variable, days.transpose(1, 0, 2), strict=True))
         per_unit = xr.DataArray([output[k] for k in kinds], dims=("generator", "scenario", "time"))
         sample["available"] = (per_unit * site.generator_capacity).transpose("scenario", ...)
@@ -53,7 +57,9 @@ def distributions(case: ResilienceCase, sample: xr.Dataset) -> AmbiguitySet:
     nominal = sample.probability.values
     if case.uncertainty != "distributional":
         return DistanceSet(nominal, 2 if case.uncertainty == "robust" else 0)
-    parts = [sample[name].values.reshape(len(nominal), -1) for name in sample if name != "probability"]
+    parts = [
+        sample[name].values.reshape(len(nominal), -1) for name in sample if name != "probability"
+    ]
     return ambiguity_set(case.ambiguity, nominal, np.hstack(parts))
 
 

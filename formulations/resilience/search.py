@@ -40,7 +40,10 @@ class Estimate:
         load = site["load"].values
         supply = np.where(site.substation, load.sum(), 0.0)[:, None]
         if "available" in scenario:
-            supply = supply + incidence(site, "generator_bus", "bus").values.T @ scenario.available.values
+            supply = (
+                supply
+                + incidence(site, "generator_bus", "bus").values.T @ scenario.available.values
+            )
         if capacity.size:
             supply = supply + (capacity @ incidence(site, "turbine_bus", "bus").values)[:, None]
         self.lacking = np.array([load, scenario.critical_share.values[:, None] * load]) - supply

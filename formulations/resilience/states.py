@@ -35,7 +35,9 @@ def feeder_state(
     case: ResilienceCase, inputs: Inputs, operation: xr.Dataset, context: Context
 ) -> xr.Dataset:
     site = inputs.site
-    state = xr.Dataset({n: described(operation[n], *t) for n, t in _AS_SOLVED.items() if n in operation})
+    state = xr.Dataset(
+        {n: described(operation[n], *t) for n, t in _AS_SOLVED.items() if n in operation}
+    )
     loss = operation.active_flow_loss + operation.reactive_flow_loss
     sending = operation.squared_voltage.isel(bus=site.line_from).drop_vars("bus")
     squared = (operation.active_flow**2 + operation.reactive_flow**2) / sending
@@ -43,7 +45,9 @@ def feeder_state(
     line_losses = loss * site.line_resistance / site.line_impedance
     voltage = (operation.squared_voltage**0.5).where(_energised(inputs, operation))
     current = (squared / 3) ** 0.5 / case.feeder.nominal_voltage
-    energy_lost = (line_losses * site.duration * inputs.sample.probability).sum(["line", "time", "scenario"])
+    energy_lost = (line_losses * site.duration * inputs.sample.probability).sum(
+        ["line", "time", "scenario"]
+    )
     for name, (values, units, long_name) in {
         "duration": (site.duration, "h", "length of the step"),
         "demand": (site["load"], "kW", "load before shedding"),
@@ -87,7 +91,9 @@ def _check_feeder(case: ResilienceCase, state: xr.Dataset, context: Context) -> 
     supplies = ("grid_import", "generation", "output", "discharge", "shed_critical", "shed_other")
     missed = abs(sum(map(total, supplies)) - sum(map(total, ("demand", "charge", "losses"))))
     if np.max(missed) > 1e-5 * max(1.0, float(state.demand.sum("bus").max())):
-        raise SolveError(f"The solver's answer misses the power balance by {np.max(missed):.2g} kW.")
+        raise SolveError(
+            f"The solver's answer misses the power balance by {np.max(missed):.2g} kW."
+        )
     if state.cone_error > 2 * case.feeder.tolerance + 1e-4:
         context.note(
             f"The power flow is not exact: a line loses up to {float(state.cone_error):.3g} kVA "
@@ -116,15 +122,23 @@ def gas_state(spec: Gas, site: xr.Dataset, operation: xr.Dataset, context: Conte
             solved[seen] = physics.solve(demands[period], guess)
         for part, values in zip(true, solved[seen], strict=True):
             part.values[period] = values
-    start, end = (pressure.isel(gas_node=site[n]).drop_vars("gas_node") for n in ("pipe_from", "pipe_to"))
+    start, end = (
+        pressure.isel(gas_node=site[n]).drop_vars("gas_node") for n in ("pipe_from", "pipe_to")
+    )
     held = site.pipe_line_pack * (start + end) / 2
-    margin = np.minimum(pressure - site.gas_node_min_pressure, site.gas_node_max_pressure - pressure)
+    margin = np.minimum(
+        pressure - site.gas_node_min_pressure, site.gas_node_max_pressure - pressure
+    )
     lowest = float(np.min(margin.values))
     allowed = spec.tolerance * site.sizes["pipe"]
     packed = held.isel(time=-1).sum("pipe") + allowed * site.pipe_line_pack.sum()
     secure = bool(lowest >= -allowed and (packed >= spec.min_line_pack).all())
     if not secure:
-        fault = f"a pressure passes its limit by {-lowest:.3g} bar" if lowest < -allowed else "gas runs short"
+        fault = (
+            f"a pressure passes its limit by {-lowest:.3g} bar"
+            if lowest < -allowed
+            else "gas runs short"
+        )
         context.note(
             f"The plan fails the gas security check: under the true Weymouth equation {fault}. "
             "Raise gas.margin and plan again."

@@ -49,7 +49,9 @@ def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
         result.update(shedding_curve(case, dispatcher, plan, operations, found.outage, context))
     for name, found in worst.items():
         if found and not found.proven:
-            context.note(f"Time ran out: an outage worse than the one given for the {name} system is not ruled out.")
+            context.note(
+                f"Time ran out: the {name} system may have a worse outage than the one given."
+            )
     if context.has_extensions:
         context.note(
             "The case's own constraints and costs apply to the planned system in: "

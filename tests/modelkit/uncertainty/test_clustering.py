@@ -32,7 +32,7 @@ def test_equal_samples_make_one_cluster_and_gaps_are_refused():
 @given(st.integers(1, 30), st.integers(1, 4), st.integers(0, 99))
 def test_a_hypercube_has_one_point_in_every_interval(count, dimensions, seed):
     points = latin_hypercube(count, dimensions, np.random.default_rng(seed))
-    assert (np.sort((points * count).astype(int), axis=0).T == np.arange(count)).all()
+    assert (np.arange(count) == np.sort((points * count).astype(int), axis=0).T).all()
 
 
 @given(st.integers(3, 40), st.integers(0, 99))
