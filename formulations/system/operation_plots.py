@@ -1,0 +1,135 @@
+"""Figures over time: dispatch, state of charge and prices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import xarray as xr
+
+from formulations.system.inputs import rate_unit
+
+#: Each flow: its dimension, its sign in the balance, and the word that follows its name.
+_FLOWS = {
+    "generation": ("generator", 1, ""),
+    "converter_flow": ("converter", 1, ""),
+    "discharge": ("storage", 1, " discharge"),
+    "bought": ("grid", 1, " import"),
+    "unserved": ("demand", 1, " unserved"),
+    "charge": ("storage", -1, " charge"),
+    "sold": ("grid", -1, " export"),
+}
+_MOST_LINES = 8
+
+
+def titled(traces: list[Any], x: str, y: str) -> go.Figure:
+    return go.Figure(traces, {"xaxis_title": x, "yaxis_title": y, "showlegend": len(traces) > 1})
+
+
+def operation_figures(result: xr.Dataset) -> dict[str, go.Figure]:
+    """Of scenarios, the one whose cost is nearest to the expected cost is shown."""
+    which = ""
+    if "scenario" in result.dims:
+        middle = abs(result.scenario_cost - result.expected_cost).values.argmin()
+        result = result.isel(scenario=middle)
+        which = f" in scenario {result.scenario.item()}"
+    found = {}
+    for carrier in result.carrier.values:
+        if flows := _flows(result, carrier):
+            found[f"Dispatch of {carrier}{which}"] = _dispatch(result, carrier, flows)
+    if "level" in result and result.level.max() > 1e-6:
+        found[f"State of charge{which}"] = _levels(result)
+    if "price" in result and result.price.notnull().any():
+        found[f"Marginal prices{which}"] = _prices(result)
+    return found
+
+
+def _steps(result: xr.Dataset) -> tuple[Any, str]:
+    """Positions on the time axis, and its title."""
+    if "typical_day" in result.dims:
+        return (result.duration.cumsum() - result.duration).values / 24, "Typical day"
+    zone = result.attrs["timezone"]
+    local = result.indexes["time"].tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    return local, f"Time ({zone})"
+
+
+def _flows(result: xr.Dataset, carrier: str) -> dict[str, np.ndarray]:
+    """What feeds (+) and draws on (-) a carrier, by technology where the result has that."""
+    flows: dict[str, np.ndarray] = {}
+    for label, values in _each_flow(result, carrier):
+        if abs(values).max() > 1e-6:
+            flows[label] = flows.get(label, 0) + values
+    return flows
+
+
+def _each_flow(result: xr.Dataset, carrier: str) -> Iterator[tuple[str, np.ndarray]]:
+    kinds = result.component_technology.to_series() if "component_technology" in result else {}
+    for name, (dim, sign, word) in _FLOWS.items():
+        if name in result:
+            flow = result[name]
+            if dim == "converter":
+                flow = flow.sel(carrier=carrier)
+            else:
+                flow = flow.isel({dim: flow[f"{dim}_carrier"].values == carrier})
+            for label, values in zip(
+                flow[dim].values, flow.transpose(dim, ...).values, strict=True
+            ):
+                yield f"{kinds.get(label, label)}{word}", sign * values
+
+
+def _dispatch(result: xr.Dataset, carrier: str, flows: dict[str, np.ndarray]) -> go.Figure:
+    x, title = _steps(result)
+    traces = [
+        go.Scatter(
+            x=x,
+            y=values.astype("float32"),
+            name=label,
+            mode="lines",
+            stackgroup="in" if values.sum() > 0 else "out",
+            line={"shape": "hv", "width": 0},
+        )
+        for label, values in flows.items()
+    ]
+    if "load" in result and (wanted := result.demand_carrier.values == carrier).any():
+        load = result["load"].isel(demand=wanted).sum("demand").values.astype("float32")
+        traces.append(go.Scatter(x=x, y=load, name="demand", line={"shape": "hv", "width": 1}))
+    unit = rate_unit(str(result.carrier_unit.sel(carrier=carrier).item()))
+    figure = titled(traces, title, f"Supply (+) and other use (-) ({unit})")
+    return figure.update_layout(showlegend=True)
+
+
+def _levels(result: xr.Dataset) -> go.Figure:
+    level, (x, title) = result.level, _steps(result)
+    if "year_level" in result:
+        level, title = result.year_level, "Day"
+        x = (result.day + (result.hour * 3600).astype("timedelta64[s]")).values.ravel()
+    lines = []
+    for store in level.transpose("storage", ...):
+        if store.max() > 1e-6:
+            name = str(store.storage.item())
+            share = 100 * store.values.ravel() / result.capacity.sel(component=name).item()
+            lines.append(go.Scatter(x=x, y=share.astype("float32"), name=name, line_width=1))
+    return titled(lines, title, "Level (% of capacity)").update_layout(showlegend=True)
+
+
+def _prices(result: xr.Dataset) -> go.Figure:
+    """A line for each node and carrier; with many, each carrier's median over the nodes."""
+    x, title = _steps(result)
+    prices = result.price.reset_coords(drop=True).to_series().dropna()
+    by = ["carrier", "node"]
+    if result.sizes["node"] == 1 or prices.groupby(by).ngroups > _MOST_LINES:
+        by = ["carrier"]
+    table = (
+        prices.groupby([*by, "time"]).median().unstack("time").reindex(columns=result.time.values)
+    )
+    suffix = " (median of the nodes)" if by == ["carrier"] and result.sizes["node"] > 1 else ""
+    lines = [
+        go.Scatter(
+            x=x,
+            y=row.to_numpy("float32"),
+            name=" at ".join(np.atleast_1d(label)) + suffix,
+            line={"shape": "hv", "width": 1},
+        )
+        for label, row in table.iterrows()
+    ]
+    return titled(lines, title, f"Price ({result.price.units})").update_layout(showlegend=True)

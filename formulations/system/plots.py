@@ -1,0 +1,161 @@
+"""The decision in plain words, and its figures. Studies built on `system` reuse both."""
+
+import numpy as np
+import plotly.graph_objects as go
+import xarray as xr
+
+from formulations.system.operation_plots import operation_figures, titled
+
+_MOST_NAMED = 8
+_AIMS = {"cost": "Cost", "emissions": "Emissions", "primary_energy": "Primary energy"}
+
+
+def summary(result: xr.Dataset) -> str:
+    return " ".join([_decision(result), *consequences(result)])
+
+
+def consequences(result: xr.Dataset) -> list[str]:
+    """Sentences on costs, risk, the replay and the trade-off, as far as the result has them."""
+    money = result.cost.units
+    on_average = " on average" if "scenario" in result.dims else ""
+    found = [f"It costs {amount(result.annual_cost)} {result.annual_cost.units}{on_average}."]
+    if "emissions" in result:
+        found.append(f"It emits {amount(_mean(result, 'emissions') / 1e3)} t of CO₂ a year.")
+    if "unserved" in result and result.unserved.max() > 1e-6:
+        hours = result.duration * result.weight
+        share = _mean(result, result.unserved * hours) / _mean(result, result["load"] * hours)
+        found.append(f"{share:.2%} of the demand goes unserved{on_average}.")
+    if "cvar" in result:
+        found.append(
+            f"Over the {result.sizes['scenario']:,} scenarios the cost runs from "
+            f"{amount(result.scenario_cost.min())} to {amount(result.scenario_cost.max())} {money}; "
+            f"the dearest ones average {amount(result.cvar)} ({result.cvar.long_name})."
+        )
+    if "aggregation_error" in result:
+        error = float(result.aggregation_error)
+        found.append(
+            f"Run through every day, it costs {amount(result.replay_cost)} {money}: the typical "
+            f"days {'over' if error > 0 else 'under'}state that by {abs(error):.2%}."
+        )
+        if "replay_shortfall" in result and result.replay_shortfall.max() > 0:
+            found.append("On some real days it cannot meet the demand.")
+    if result.sizes.get("point", 0) > 1:
+        changes = [
+            f"{_AIMS[aim].lower()} from {amount(values[0])} to {amount(values[-1])} {values.units}"
+            for aim, values in _front(result)
+        ]
+        found.append(f"The trade-off takes {' and '.join(changes)}.")
+    if result.attrs["status"] == "feasible":
+        found.append(f"A better plan could save at most {result.attrs['gap']:.2%}.")
+    return found
+
+
+def amount(value: xr.DataArray | float) -> str:
+    return f"{float(value):,.0f}" if abs(value) >= 100 else f"{float(value):.3g}"
+
+
+def listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _decision(result: xr.Dataset) -> str:
+    built = result.new_capacity[result.new_capacity.values > 1e-6]
+    if not built.size:
+        return "Operate what exists, and build nothing."
+    built = built.sortby(
+        -_mean(result, "capacity_cost", total=False).sel(component=built.component)
+    )
+    parts = [
+        f"{amount(size)} {size.capacity_unit.item()} of {size.component.item()}"
+        for size in built[:_MOST_NAMED]
+    ]
+    if built.size > _MOST_NAMED:
+        parts.append(f"{built.size - _MOST_NAMED} smaller items")
+    return f"Build {listed(parts)}."
+
+
+def _mean(result: xr.Dataset, values: str | xr.DataArray, total: bool = True) -> xr.DataArray:
+    """The expected value; with `total`, summed over everything else."""
+    array = result[values] if isinstance(values, str) else values
+    if "scenario" in array.dims:
+        array = (array * result.probability).sum("scenario")
+    return array.sum() if total else array
+
+
+def figures(result: xr.Dataset) -> dict[str, go.Figure]:
+    found = {"Capacities": _capacities(result), "Costs": _costs(result)}
+    if "point" in result.dims:
+        found["Pareto front"] = _pareto(result)
+    if "scenario_cost" in result:
+        found["Cost over the scenarios"] = _scenario_costs(result)
+    found |= operation_figures(result)
+    if result.sizes.get("iteration"):
+        found["Convergence of the decomposition"] = _convergence(result)
+    return found
+
+
+def _capacities(result: xr.Dataset) -> go.Figure:
+    shown = result.isel(component=result.capacity.notnull().values)
+    if shown.sizes["component"] > 2 * _MOST_NAMED:
+        shown = shown.isel(component=shown.capacity.values > 0)
+    units = shown.capacity_unit.values
+    labels = [f"{name} ({unit})" for name, unit in zip(shown.component.values, units, strict=True)]
+    parts = {"existing": shown.capacity - shown.new_capacity, "new": shown.new_capacity}
+    bars = [go.Bar(x=labels, y=part.values.round(6), name=name) for name, part in parts.items()]
+    title = f"Capacity ({' or '.join(dict.fromkeys(units))})"
+    return titled(bars, "Component", title).update_layout(barmode="stack")
+
+
+def _costs(result: xr.Dataset) -> go.Figure:
+    cost = result.cost[abs(result.cost.values) > 1e-9]
+    terms = [str(term).replace("_", " ") for term in cost.term.values]
+    steps = go.Waterfall(
+        x=[*terms, "total"], y=[*cost.values, 0], measure=["relative"] * len(terms) + ["total"]
+    )
+    return titled([steps], "Term", f"Cost ({result.cost.units})")
+
+
+def _scenario_costs(result: xr.Dataset) -> go.Figure:
+    ranked = result[["scenario_cost", "probability"]].sortby("scenario_cost")
+    cost, chance = ranked.scenario_cost.values, 100 * ranked.probability.values.cumsum()
+    traces = [
+        go.Scatter(
+            x=np.append(cost[0], cost),
+            y=np.append(0, chance),
+            text=["", *map(str, ranked.scenario.values)],
+            line_shape="hv",
+            name="scenarios",
+        )
+    ]
+    for name in ("expected_cost", "value_at_risk", "cvar"):
+        at, title = [float(result[name])] * 2, result[name].long_name
+        traces.append(go.Scatter(x=at, y=[0, 100], mode="lines", line_dash="dash", name=title))
+    return titled(traces, f"Cost ({result.scenario_cost.units})", "Chance of no more (%)")
+
+
+def _convergence(result: xr.Dataset) -> go.Figure:
+    lines = [
+        go.Scatter(x=result.iteration.values, y=result[name].values, name=result[name].long_name)
+        for name in ("lower_bound", "upper_bound")
+    ]
+    figure = titled(lines, "Iteration", f"Objective ({result.cost.units})")
+    # The first bounds can be orders of magnitude off.
+    objective = result.attrs["objective"]
+    bounds = np.concatenate([result.lower_bound, result.upper_bound])
+    if (abs(bounds - objective) > abs(objective)).any() and objective:
+        figure.update_yaxes(range=[objective - abs(objective) / 2, objective + abs(objective) / 2])
+    return figure
+
+
+def _front(result: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
+    return [(aim, result[f"pareto_{aim}"]) for aim in result.attrs["pareto"].split()]
+
+
+def _pareto(result: xr.Dataset) -> go.Figure:
+    (first, y), (second, x) = _front(result)
+    designs = [
+        ", ".join(f"{size.component.item()} {amount(size)}" for size in design[design > 0][:12])
+        for design in result.pareto_capacity
+    ]
+    line = go.Scatter(x=x.values, y=y.values, text=designs, mode="lines+markers")
+    return titled([line], f"{_AIMS[second]} ({x.units})", f"{_AIMS[first]} ({y.units})")
