@@ -94,16 +94,7 @@ def _from_series(case: Case, context: Context) -> tuple[Axis, np.ndarray, str]:
     spec, unit = case.load, case.load.unit
     if spec.file:
         data = open_source(spec, context, "load", axis.timezone)
-        drivers = case.drivers if isinstance(case.drivers, list) else []
-        names = list(map(str, data))
-        others = sorted(set(names) - {find_column(name, names) for name in drivers})
-        name = (
-            find_column(spec.column, names)
-            if spec.column
-            else others[0]
-            if len(others) == 1
-            else None
-        )
+        name = _load_column(case, list(map(str, data)))
         if name:
             spec, unit = (
                 spec.model_copy(update={"column": name}),
@@ -113,6 +104,19 @@ def _from_series(case: Case, context: Context) -> tuple[Axis, np.ndarray, str]:
             last = data[name].dropna("time").time.values[-1]
             axis = _steps(axis, max(1, int((axis.time <= last).sum())))
     return axis, resolve_series(spec, axis, context, "load", unit).values, unit or "1"
+
+
+def _load_column(case: Case, names: list[str]) -> str | None:
+    """The column that the case names, or else the only one that is no driver."""
+    assert case.load
+    others = set(names)
+    for driver in case.drivers if isinstance(case.drivers, list) else []:
+        if (column := find_column(driver, names)) is None:
+            raise InputError(f"drivers: there is no column '{driver}'. {suggest(driver, names)}")
+        others.discard(column)
+    if case.load.column:
+        return find_column(case.load.column, names)
+    return others.pop() if len(others) == 1 else None
 
 
 def _steps(axis: Axis, count: int) -> Axis:
@@ -169,6 +173,8 @@ def _holidays(spec: Holidays | None, axis: Axis, context: Context) -> pd.Datetim
         cells = open_table(table, context, "holidays", [spec.column or "date"])
         name = cells.column(spec.column or cells.find("date") or cells.columns[0])
         text = cells.text[name][cells.text[name] != ""]
+        if text.empty:
+            raise InputError(f"{cells.where}: the column {name} has no dates.")
         stamps = parse_stamps(text, spec.dates, lambda row: cells.place(text.index[row], name))
         days = pd.DatetimeIndex(stamps[0])
     if without := sorted(set(axis.local.year) - set(days.year)):

@@ -13,7 +13,7 @@ def summary(result: xr.Dataset) -> str:
         f"{float(result.lead):g} hours ahead, the intervals of the method {best.forecaster.item()} "
         f"held {float(best.picp):.1f}% of the test's values, against {asked:g}% asked for.",
         f"They are {width:,.4g}{unit} wide on average, {float(best.pinaw):.1f}% of the range, and "
-        f"the point forecast is off by {float(best.mae):,.4g}{unit}.",
+        f"the point forecast is typically off by {float(best.mae):,.4g}{unit}.",
     ]
     if short := result.forecaster.values[result.picp.values < asked].tolist():
         sentences.append(f"Too few values were held by: {', '.join(short)}.")

@@ -91,6 +91,8 @@ def test_holidays_from_a_list_or_a_file(forecast, tmp_path):
     (tmp_path / "days.csv").write_text("\n".join(["Name;Date", *rows]))
     listed = forecast(holidays=HOLIDAYS)
     xr.testing.assert_equal(listed.point, forecast(holidays="days.csv").point)
+    (tmp_path / "bare.txt").write_text("\n".join(HOLIDAYS))
+    xr.testing.assert_equal(listed.point, forecast(holidays="bare.txt").point)
     errors = [abs(r.point - r.actual).sel(time="2023-04-12").mean() for r in (listed, forecast())]
     assert errors[0] < errors[1] / 2
 
@@ -126,12 +128,15 @@ def test_the_matlab_file_keeps_its_hours_and_weekdays(forecast, tmp_path):
         ({"load": None, "drivers": ["wind"]}, "drivers: there is no 'wind'"),
         ({"load": "bad.mat"}, "not ISO New England's MATLAB file"),
         ({"holidays": "bad.csv"}, "bad.csv, line 3, column date: '2023-02-30'"),
+        ({"holidays": "none.csv"}, "none.csv: the column date has no dates"),
+        ({"drivers": ["aire"]}, "drivers: there is no column 'aire'. Did you mean 'air'"),
         ({"methods": {}}, "methods: "),
     ],
 )
 def test_bad_input(forecast, tmp_path, keys, message):
     (tmp_path / "bad.mat").write_text("load\n1\n")
     (tmp_path / "bad.csv").write_text("date\n2023-02-01\n2023-02-30\n")
+    (tmp_path / "none.csv").write_text("date\n")
     with pytest.raises(InputError, match=message):
         forecast(**keys)
 
