@@ -1,5 +1,6 @@
 """Hydra composition: a case file, the files in its defaults list, and config groups."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from modelkit.catalog import BUNDLED
-from modelkit.data.yamlfile import load_yaml
+from modelkit.data.yamlfile import MOST_VALUES, load_yaml
 from modelkit.errors import InputError
 
 _CASE_FILE = "case_file.yaml"
+_REFERENCE = re.compile(r"\$\{\s*(?:oc\.[\w.]+:\s*)?(\.*)([^\s${}:,]*)")
+
+KeyPath = tuple[str, ...]
 
 
 class CaseSource(FileConfigSource):
@@ -82,9 +86,49 @@ def compose(loader: ConfigLoaderImpl, choices: Sequence[str]) -> dict[str, Any]:
 def resolve(config: dict[str, Any]) -> dict[str, Any]:
     """Replace `${...}` interpolations, and refuse `???`."""
     try:
+        _expanded_size(config, (), config, {})
         return _plain(OmegaConf.create(config), resolve=True)
     except OmegaConfBaseException as error:
         raise InputError(_explain(error)) from None
+    except RecursionError:
+        raise InputError("The ${...} interpolations are nested too deeply, or circular.") from None
+
+
+def _expanded_size(value: Any, path: KeyPath, config: Any, known: dict[KeyPath, int]) -> int:
+    """How many values this one becomes once it is interpolated. Too many are refused."""
+    if path in known:
+        return known[path]
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        parts = [(item, (*path, str(name))) for name, item in items]
+    elif isinstance(value, str):
+        parts = [_follow(config, path, *found) for found in _REFERENCE.findall(value)]
+    else:
+        return 1
+    known[path] = 0  # OmegaConf words the error of a circle.
+    size = 1 + (len(value) // 100 if isinstance(value, str) else 0)
+    size += sum(_expanded_size(item, at, config, known) for item, at in parts)
+    if size > MOST_VALUES:
+        raise InputError(
+            f"{'.'.join(path) or 'The case'}: with its ${{...}} interpolations expanded, it passes "
+            f"the limit of {MOST_VALUES:,} values."
+        )
+    known[path] = size
+    return size
+
+
+def _follow(config: Any, origin: KeyPath, dots: str, name: str) -> tuple[Any, KeyPath]:
+    """The value that a reference names, or the nearest above it, and its path."""
+    value, path = config, list[str]()
+    for part in [*(origin[: -len(dots)] if dots else ()), *re.findall(r"[^.\[\]]+", name)]:
+        if isinstance(value, list) and part.isdigit() and int(part) < len(value):
+            value = value[int(part)]
+        elif isinstance(value, dict) and part in value:
+            value = value[part]
+        else:
+            break
+        path.append(part)
+    return (value, tuple(path)) if path else (None, ("",))
 
 
 def _plain(config: DictConfig, resolve: bool) -> dict[str, Any]:
@@ -94,4 +138,7 @@ def _plain(config: DictConfig, resolve: bool) -> dict[str, Any]:
 
 
 def _explain(error: OmegaConfBaseException) -> str:
-    return f"{error.full_key}: {str(error).splitlines()[0]}."
+    cause = str(error).splitlines()[0][:300]
+    if "RecursionError" in cause:
+        cause = "its ${...} interpolations are nested too deeply, or circular"
+    return f"{error.full_key}: {cause.rstrip('.')}."

@@ -6,12 +6,14 @@ default. A new named entry, such as another generator, still does, which catches
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import Any, get_origin
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
+from modelkit.data.yamlfile import MOST_DEPTH
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Schema, is_schema, types_at
 
@@ -27,6 +29,9 @@ def parse(lines: Sequence[str]) -> list[Override]:
 
 def _parse_one(parser: OverridesParser, line: str) -> Override:
     name, _, value = line.partition("=")
+    depth = max(accumulate((mark in "[{(") - (mark in "]})") for mark in value), default=0)
+    if depth + name.count(".") > MOST_DEPTH:
+        raise InputError(f"{name[:60]}: the nesting is deeper than the limit of {MOST_DEPTH}.")
     quoted = f"{name}='{value}'"
     attempts = [quoted] if _PADDED.fullmatch(value) else [line]
     if _PLAIN_TEXT.fullmatch(value):
@@ -46,7 +51,10 @@ def apply(config: dict[str, Any], override: Override, schema: type[Schema]) -> N
     """Change `config` in place."""
     name = override.key_or_group
     if override.is_sweep_override():
-        raise InputError(f"{override.input_line}: several values make a sweep; add -m.")
+        raise InputError(
+            f"{override.input_line}: several values make a sweep; add -m. "
+            "If it is one number, write it with a decimal point and no commas."
+        )
     *parents, last = path = name.split(".")
     node: Any = config
     for depth, part in enumerate(path):

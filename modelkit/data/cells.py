@@ -13,8 +13,9 @@ from pydantic import field_validator
 
 from modelkit.data import layout, numbers
 from modelkit.data.grid import TEXT, Grid, cell_text, read_parquet, read_workbook, split_text
-from modelkit.data.layout import fold
+from modelkit.data.layout import find_column
 from modelkit.data.text import read_start, read_text
+from modelkit.data.units import convert, split_unit
 from modelkit.errors import InputError, Problems, suggest
 from modelkit.schema import Schema, key
 
@@ -61,13 +62,8 @@ class Cells:
         return list(self.text.columns)
 
     def find(self, *names: str) -> str | None:
-        """The column that has one of these names, whatever its case and spaces."""
-        for name in names:
-            if name in self.text:
-                return name
-            if found := [column for column in self.columns if fold(column) == fold(name)]:
-                return found[0]
-        return None
+        """The column that has one of these names, whatever its case, spaces and unit."""
+        return next(filter(None, (find_column(name, self.columns) for name in names)), None)
 
     def column(self, name: str) -> str:
         """As `find`, for a column that must be there."""
@@ -82,16 +78,26 @@ class Cells:
         """A column as plain strings."""
         return self.text[self.column(name)].astype(object)
 
-    def numbers(self, name: str, strict: bool = True) -> pd.Series:
-        """A column as floats, NaN where empty. Other text is an error, or NaN if not `strict`."""
+    def numbers(self, name: str, strict: bool = True, unit: str | None = None) -> pd.Series:
+        """A column as floats, NaN where empty. Other text is an error, or NaN if not `strict`.
+
+        If the header states a unit, the numbers are converted to `unit`.
+        """
         name = self.column(name)
-        cells = numbers.tidy(self.text[name])
+        text = self.text[name]
+        cells = numbers.tidy(text)
         values = numbers.to_numbers(cells, self._decimal_of(name, cells))
+        if cells is not text:
+            values = np.where(
+                numbers.is_percent(text) & (split_unit(name)[1] != "%"), values / 100, values
+            )
         if strict:
             problems = Problems()
-            for line, cell in cells[np.isnan(values) & ~numbers.is_missing(cells)][:10].items():
+            for line, cell in text[np.isnan(values) & ~numbers.is_missing(text)][:10].items():
                 problems.add(f"{self.place(line, name)}: '{cell[:60]}' is not a number.")
             problems.raise_any()
+        if unit and (stated := split_unit(name)[1]):
+            values = convert(values, stated, unit, f"{self.where}, column {name}")
         return pd.Series(values, self.text.index, name=name)
 
     def _decimal_of(self, name: str, cells: pd.Series) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from modelkit.data.dates import is_date
 from modelkit.data.numbers import MISSING, matches
+from modelkit.data.units import split_unit
 
 _NUMBER = re.compile(r"[-+−]?[\d.,' \u00a0\u202f]*\d([eE][-+]?\d+)?")
 _UNIT = re.compile(
@@ -24,11 +25,29 @@ def fold(name: object) -> str:
     return "".join(filter(str.isalnum, plain)) or plain.strip()
 
 
+def find_column(wanted: str, names: list[str]) -> str | None:
+    """The one column of that name, whatever its case and spaces, with or without its unit."""
+    if wanted in names:
+        return wanted
+    for spelling in (fold, bare_name):
+        found = [name for name in names if spelling(name) == fold(wanted)]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def bare_name(header: str) -> str:
+    """A folded header without its unit, even one in brackets that we do not know."""
+    return fold(re.sub(r"(?<=\S) *[(\[].*[)\]]$", "", split_unit(header)[0]))
+
+
 def find_header(rows: list[list[str]], expected: Collection[str] = ()) -> int | None:
     """The position of the header among a grid's first rows, or None if there is none."""
     filled = {n: row for n, row in enumerate(rows) if any(row)}
     if known := {fold(name) for name in expected}:
-        hits = {n: len(known & set(map(fold, row))) for n, row in filled.items()}
+        hits = {
+            n: len(known & {*map(fold, row), *map(bare_name, row)}) for n, row in filled.items()
+        }
         if hits and max(hits.values()):
             return max(hits, key=hits.__getitem__)
     filled = {n: row for n, row in filled.items() if not row[0].startswith("# ")} or filled

@@ -5,10 +5,31 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-MISSING = ("", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "#n/a")
+MISSING = (
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    "na",
+    "n/a",
+    "n/e",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "#nv",
+)
 
 _PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _SPACES = "[ '’\u00a0\u202f\u2009]"
+_DRESSINGS = (
+    (r"^'(.)|^=\"(.*)\"$", r"\1\2"),
+    (rf"^(\(?[-−]?)(?:R?\$|€|£){_SPACES}*|{_SPACES}*[$€£%]$", r"\1"),
+    (r"^[−–](.+)|^\((\d.*)\)$|^(\d[\d.,]*)-$", r"-\1\2\3"),
+)
 #: One mark before three digits: a decimal mark or a thousands separator.
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _FORMS = {
@@ -27,14 +48,19 @@ def is_missing(cells: pd.Series) -> np.ndarray:
 
 
 def tidy(cells: pd.Series) -> pd.Series:
-    """Plain minus signs, and no spaces or apostrophes between thousands."""
+    """Numbers without what a spreadsheet's format adds: signs of money, spaces, brackets."""
     if matches(cells, r"[-+.,\deE]*").all():
         return cells
-    cells = cells.str.replace("^[−–'](.)", r"\1", regex=True).where(
-        cells.str.startswith("'"), cells.str.replace("^[−–](.)", r"-\1", regex=True)
-    )
-    grouped = matches(cells, rf"[-+]?\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d*)?")
-    return cells.mask(grouped, cells.str.replace(_SPACES, "", regex=True))
+    text = pa.array(cells)
+    for pattern, plain in _DRESSINGS:
+        text = pc.replace_substring_regex(text, pattern, plain)
+    grouped = pc.match_substring_regex(text, rf"^[-+]?\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d*)?$")
+    text = pc.if_else(grouped, pc.replace_substring_regex(text, _SPACES, ""), text)
+    return pd.Series(pd.array(text, cells.dtype), cells.index)
+
+
+def is_percent(cells: pd.Series) -> np.ndarray:
+    return matches(cells, r".*\d[ \x{a0}\x{202f}]?%")
 
 
 def decimal_marks(cells: pd.Series) -> set[str]:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from modelkit.data.clock import Stamps, localize, seconds
 from modelkit.data.formats import read_record
+from modelkit.data.layout import find_column
 from modelkit.data.options import ReadOptions
 from modelkit.data.quantities import (
     IRRADIANCE,
@@ -20,7 +21,7 @@ from modelkit.data.quantities import (
     quantity_of,
     zero_nights,
 )
-from modelkit.data.record import Record, find_column
+from modelkit.data.record import Record
 from modelkit.data.regular import dated_rows, regular
 from modelkit.data.units import convert, currency_note, split_unit
 from modelkit.errors import InputError, Problems

@@ -52,15 +52,6 @@ class Record:
                 self.faults[name] = self.faults.pop(source)
 
 
-def find_column(wanted: str, names: list[str]) -> str | None:
-    """The column of that name, whatever its case and spaces, with or without its unit."""
-    for spelling in (str, fold, lambda name: fold(split_unit(name)[0])):
-        found = [name for name in names if spelling(name) in (wanted, fold(wanted))]
-        if wanted in found or len(found) == 1:
-            return wanted if wanted in found else found[0]
-    return None
-
-
 def from_cells(cells: Cells, options: ReadOptions, kind: str, *missing: str) -> Record:
     """Any table as a record. `missing` are its format's marks for a missing value."""
     _select(cells, options.select)

@@ -14,8 +14,8 @@ from modelkit.context import Context
 from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis, Time, make_axis, zone_of
 from modelkit.data.gaps import require_complete, step_hours
+from modelkit.data.layout import find_column
 from modelkit.data.options import Source
-from modelkit.data.record import find_column
 from modelkit.data.source import case_zone, checked_column, open_source, source_records
 from modelkit.data.units import convert, currency_note, is_amount, parse_unit
 from modelkit.errors import InputError, suggest

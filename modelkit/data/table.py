@@ -14,8 +14,9 @@ from pydantic.fields import FieldInfo
 from modelkit.context import Context
 from modelkit.data.cells import Cells, FileOptions, read_cells
 from modelkit.data.grid import TEXT, cell_text
-from modelkit.data.layout import fold
+from modelkit.data.layout import bare_name, fold
 from modelkit.data.numbers import is_missing
+from modelkit.data.units import currency_note, parse_unit, split_unit
 from modelkit.errors import Problems, suggest
 from modelkit.schema import Schema, key, types_at, validate
 
@@ -82,7 +83,8 @@ def load_table(spec: Table, row_schema: type[Schema], context: Context, key: str
     given: dict[str, list[Any]] = {}
     for name, column in columns.items():
         with problems.collect():
-            given[name] = _values(cells, column, types_at(fields[name].annotation, []))
+            unit = _unit_of(fields[name], cells, column, names[name], context)
+            given[name] = _values(cells, column, types_at(fields[name].annotation, []), unit)
             if spec.rows is not None:
                 typed = (row.get(column) for row in spec.rows)
                 pairs = zip(typed, given[name], strict=True)
@@ -121,14 +123,14 @@ def _match_columns(
     columns: dict[str, str] = {}
     unknown = []
     for column in cells.columns:
-        name = owners.get(fold(column.split(" #")[0]))
+        name = owners.get(fold(header := column.split(" #")[0])) or owners.get(bare_name(header))
         if name is None:
             unknown.append(column)
         elif columns.setdefault(name, column) != column:
             problems.add(f"{cells.where}: '{columns[name]}' and '{column}' both give {name}.")
     absent = {folded: names[name][0] for folded, name in owners.items() if name not in columns}
     for column in unknown:
-        if near := get_close_matches(fold(column), absent, n=1, cutoff=0.75):
+        if near := get_close_matches(bare_name(column), absent, n=1, cutoff=0.75):
             problems.add(
                 f"{cells.where}: unknown column '{column}'. Did you mean '{absent[near[0]]}'? "
                 "If not, list it under `ignore`."
@@ -145,13 +147,36 @@ def _match_columns(
     return columns
 
 
-def _values(cells: Cells, column: str, kinds: list[Any]) -> list[Any]:
+def _unit_of(
+    field: FieldInfo, cells: Cells, column: str, spellings: list[str], context: Context
+) -> str | None:
+    """The unit to convert a column to. kW and EUR in a field's unit stand for the case's own."""
+    stated = split_unit(column)[1]
+    if fold(column) in map(fold, spellings) and stated != "%":
+        return None
+    extra = field.json_schema_extra
+    unit = str(extra.get("unit") or "") if isinstance(extra, dict) else ""
+    unit = unit.replace("kW", getattr(context.case, "power_unit", "kW"))
+    unit = unit.replace("EUR", getattr(context.case, "currency", "EUR"))
+    place = f"{cells.where}, column {column}"
+    if stated == "%" and unit != "%":
+        return "1"
+    if stated and parse_unit(unit):
+        if note := currency_note(stated, unit, place):
+            context.note(note)
+        return unit
+    if fold(column) not in map(fold, spellings):
+        context.note(f"{place}: its values are taken as they are{f', in {unit}' if unit else ''}.")
+    return None
+
+
+def _values(cells: Cells, column: str, kinds: list[Any], unit: str | None) -> list[Any]:
     """A column as its field wants it, None where empty. Text that is no number stays, to fail."""
     text = cells.text[column]
     values = text.to_numpy(object).copy()
     values[values == ""] = None
     if str not in kinds and {int, float} & set(filter(lambda kind: isinstance(kind, type), kinds)):
-        numbers = cells.numbers(column, strict=False).to_numpy()
+        numbers = cells.numbers(column, strict=False, unit=unit).to_numpy()
         values = np.where(np.isnan(numbers), values, numbers)
         values[is_missing(text)] = None
     return values.tolist()

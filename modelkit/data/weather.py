@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from modelkit.context import Context
 from modelkit.data.gaps import step_hours
+from modelkit.data.layout import find_column
 from modelkit.data.options import Source
 from modelkit.data.quantities import (
     QUANTITIES,
@@ -19,7 +20,6 @@ from modelkit.data.quantities import (
     zero_nights,
 )
 from modelkit.data.reader import AS_WRITTEN, PLAIN
-from modelkit.data.record import find_column
 from modelkit.data.source import as_weather, case_zone, checked_column, open_source
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Schema, key
