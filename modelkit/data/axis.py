@@ -59,6 +59,22 @@ class Axis:
     def array(self, values: np.ndarray | float) -> xr.DataArray:
         return xr.DataArray(np.broadcast_to(values, len(self.time)).copy(), [self.time])
 
+    def daily(self, weekday: list[float], weekend: list[float]) -> np.ndarray:
+        """The mean of a weekly pattern over each step, from the pattern's running integral."""
+        days = [weekday] * 5 + [weekend] * 2
+        widths = np.concatenate([np.full(len(day), 24 / len(day)) for day in days])
+        edges = np.append(0, widths.cumsum())
+        integral = np.append(0, (np.concatenate(days) * widths).cumsum())
+        local = self.local
+        start = np.asarray(
+            local.dayofweek * 24 + local.hour + local.minute / 60 + local.second / 3600
+        )
+
+        def until(hour: np.ndarray) -> np.ndarray:
+            return hour // 168 * integral[-1] + np.interp(hour % 168, edges, integral)
+
+        return ((until(start + self.duration) - until(start)) / self.duration).round(10)
+
     def dataset(self) -> xr.Dataset:
         steps = {"duration": self.array(self.duration), "weight": self.array(self.weight)}
         return xr.Dataset(steps, attrs={"timezone": self.timezone})

@@ -1,7 +1,7 @@
 """A table as text under its header, with the line of every row."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -14,7 +14,7 @@ from pydantic import field_validator
 from modelkit.data import layout, numbers
 from modelkit.data.grid import TEXT, Grid, cell_text, read_parquet, read_workbook, split_text
 from modelkit.data.layout import find_column
-from modelkit.data.text import read_start, read_text
+from modelkit.data.text import decode, read_start
 from modelkit.data.units import convert, split_unit
 from modelkit.errors import InputError, Problems, suggest
 from modelkit.schema import Schema, key
@@ -47,8 +47,6 @@ class Cells:
     text: pd.DataFrame
     decimal: str | None = None
     separator: str | None = None
-    #: The rows above the header.
-    titles: list[list[str]] = field(default_factory=list)
     #: What was left out, for the user to know.
     notes: list[str] = field(default_factory=list)
     #: What messages call a row.
@@ -84,6 +82,14 @@ class Cells:
         If the header states a unit, the numbers are converted to `unit`.
         """
         name = self.column(name)
+        values = numbers.plain_numbers(self.text[name])
+        if values is None or self._decimal_of(name, self.text[name]) != ".":
+            values = self._spelled_numbers(name, strict)
+        if unit and (stated := split_unit(name)[1]):
+            values = convert(values, stated, unit, f"{self.where}, column {name}")
+        return pd.Series(values, self.text.index, name=name)
+
+    def _spelled_numbers(self, name: str, strict: bool) -> np.ndarray:
         text = self.text[name]
         cells = numbers.tidy(text)
         values = numbers.to_numbers(cells, self._decimal_of(name, cells))
@@ -96,9 +102,7 @@ class Cells:
             for line, cell in text[np.isnan(values) & ~numbers.is_missing(text)][:10].items():
                 problems.add(f"{self.place(line, name)}: '{cell[:60]}' is not a number.")
             problems.raise_any()
-        if unit and (stated := split_unit(name)[1]):
-            values = convert(values, stated, unit, f"{self.where}, column {name}")
-        return pd.Series(values, self.text.index, name=name)
+        return values
 
     def _decimal_of(self, name: str, cells: pd.Series) -> str:
         if self.decimal:
@@ -128,7 +132,8 @@ def read_grid(path: Path, options: FileOptions) -> Grid:
         return read_workbook(path, options.sheet)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or locked Excel file. Save it as xlsx or CSV.")
-    return split_text(read_text(path, options.encoding), str(path), options.separator)
+    text, guessed = decode(path, options.encoding)
+    return replace(split_text(text, str(path), options.separator), guessed=guessed)
 
 
 def find_cells(
@@ -147,7 +152,10 @@ def find_cells(
     names = header
     if header and first < len(top) and layout.is_unit_row(top[first]):
         units = [unit.strip("()[]-") for unit in top[first]] + [""] * len(header)
-        names = [f"{n} ({unit})" if unit else n for n, unit in zip(header, units, strict=False)]
+        names = [
+            f"{n} ({unit})" if unit and not split_unit(n)[1] else n
+            for n, unit in zip(header, units, strict=False)
+        ]
         first += 1
     text = grid.frame(first, where)
     text = text.reindex(columns=range(max(len(header), text.shape[1])), fill_value="")
@@ -163,7 +171,9 @@ def find_cells(
         )
     text = text.set_axis(layout.unique_names(names), axis=1).iloc[:, used]
     notes = [f"{where}: line {line} was taken for a footer and left out." for line in footers]
-    return Cells(where, text, options.decimal, grid.separator, top[: at or 0], notes)
+    if grid.guessed and not all(numbers.matches(text[name], "[[:ascii:]]*").all() for name in text):
+        notes.append(f"{where}: read as Windows-1252. If its labels look wrong, set `encoding`.")
+    return Cells(where, text, options.decimal, grid.separator, notes)
 
 
 def frame_cells(table: pd.DataFrame, where: str) -> Cells:

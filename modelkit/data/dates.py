@@ -69,26 +69,36 @@ def parse_stamps(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's day, its seconds into that day, and its offset from UTC in seconds or NaN."""
     text = pa.array(cells)
-    if len(cells) and len(cells.iloc[0]) > 20:  # A range is known by its start.
+    if re.search(_RANGE_END, cells.iloc[0]):  # A range is known by its start.
         text = pc.replace_substring_regex(text, _RANGE_END, "")
-    parts = pc.extract_regex(text, _STAMP)
-    if parts.null_count:
-        _refuse(cells, np.array(parts.is_null()), place, "a date")
-    codes, dates = _distinct(pc.struct_field(parts, "date"))
+    if (parts := _split_alike(text)) is None:
+        found = pc.extract_regex(text, _STAMP)
+        if found.null_count:
+            _refuse(cells, np.array(found.is_null()), place, "a date")
+        parts = pc.struct_field(found, "date"), pc.struct_field(found, "clock")
+    codes, dates = _distinct(parts[0])
     days = _days(dates, order, lambda n: place(int((codes == n).argmax())))[codes]
     if np.isnat(days).any():
         _refuse(cells, np.isnat(days), place, "a date")
-    return days, *_clocks(pc.struct_field(parts, "clock"), cells, place)
+    return days, *_clocks(parts[1], cells, place)
+
+
+def _split_alike(text: pa.Array) -> tuple[pa.Array, pa.Array] | None:
+    """The fast way to dates and times of day, where every date is ten characters long."""
+    dates, clocks = pc.utf8_slice_codeunits(text, 0, 10), pc.utf8_slice_codeunits(text, 10)
+    padded = re.compile(r"\d{4}([-/.]\d\d){2}|(\d\d[-/.]){2}\d{4}")
+    return (dates, clocks) if all(map(padded.fullmatch, pc.unique(dates).to_pylist())) else None
 
 
 def parse_clocks(cells: pd.Series, place: Place) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's seconds since midnight, and its offset from UTC in seconds or NaN."""
     if (empty := (cells == "").to_numpy(bool)).any():
         _refuse(cells, empty, place, "a time of day")
-    # A spreadsheet keeps a time of day as a date at the start of its calendar.
-    times = cells.str.replace(r"^1900-01-01 00:00:00$", "24:00", regex=True)
-    times = times.str.replace(r"^(\d{1,2}(?::\d\d)?) ?[-–] ?\d{1,2}(:\d\d)?$", r"\1", regex=True)
-    return _clocks(pa.array(times), cells, place)
+    codes, distinct = _distinct(pa.array(cells))
+    # A spreadsheet keeps 24:00 as the first day of its calendar.
+    times = ["24:00" if time == "1900-01-01 00:00:00" else time for time in distinct]
+    starts = [re.sub(r"^(\d\d?(?::\d\d)?) ?[-–] ?\d\d?(:\d\d)?$", r"\1", time) for time in times]
+    return _clocks(pa.array(starts).take(codes), cells, place)
 
 
 def _clocks(text: pa.Array, cells: pd.Series, place: Place) -> tuple[np.ndarray, np.ndarray]:

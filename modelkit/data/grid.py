@@ -5,11 +5,12 @@ import datetime
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from modelkit.errors import InputError, suggest
 
 MOST_CELLS = 100_000_000
 TEXT = pd.StringDtype("pyarrow")
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _ROWS = pa.list_(pa.string())
 
 
@@ -33,16 +35,21 @@ class Grid:
     lines: np.ndarray
     #: None where cells did not come from delimited text.
     separator: str | None = None
+    #: Whether the text's code page was a guess.
+    guessed: bool = False
 
     def head(self, count: int) -> list[list[str]]:
-        return [[cell.strip() for cell in row] for row in self.rows[:count].to_pylist()]
+        return [
+            [cell.translate(_BRACKETS).strip() for cell in row]
+            for row in self.rows[:count].to_pylist()
+        ]
 
     def top(self, count: int = 60) -> list[str]:
         """The first rows as lines, whatever their separator was."""
         return [",".join(row).rstrip(",") for row in self.head(count)]
 
     def part(self, first: int, end: int | None = None) -> "Grid":
-        return Grid(self.rows[first:end], self.lines[first:end], self.separator)
+        return replace(self, rows=self.rows[first:end], lines=self.lines[first:end])
 
     def widths(self) -> np.ndarray:
         return np.diff(self.rows.offsets.to_numpy())
@@ -66,12 +73,22 @@ def check_cells(count: int, where: str) -> None:
         raise InputError(f"{where} has over {MOST_CELLS:,} cells, which is the limit.")
 
 
+def _plain(text: str) -> str:
+    """One spelling for text that looks the same: composed accents and ordinary spaces."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "")
+
+
 def split_text(text: str, where: str, separator: str | None = None) -> Grid:
+    text = _plain(text)
     if hint := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         separator, text = separator or hint[1], text[hint.end() - 1 :]
     separator = separator or _find_separator(text)
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
+    if separator not in text:  # This is how a lone column's empty cell is written.
+        text = re.sub(r'(?m)^""$', "nan", text)
     check_cells(text.count(separator) + text.count("\n"), where)
     if '"' in text or separator == " ":
         lines: list[int] = []
@@ -112,7 +129,7 @@ def _find_separator(text: str) -> str:
             return mark
     first = next((n for n, line in enumerate(sample) if re.match(r"\s*[-+]?\d", line)), 0)
     if first and "," not in sample[first - 1]:
-        one_number = r"\s*[-+]?[\d. ]+(,\d+)?\s*"
+        one_number = r"\s*([-+]?[\d. ]+(,\d+)?|[^,;\t|\d]*)\s*"
         if all(re.fullmatch(one_number, line) for line in sample[first : first + 50]):
             return ";"
     votes = {
@@ -142,7 +159,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes = round(value.total_seconds() / 60)
         return f"{minutes // 60:02}:{minutes % 60:02}"
-    return str(value)
+    return _plain(str(value))
 
 
 def read_workbook(path: Path, sheet: str | None) -> Grid:

@@ -10,12 +10,10 @@ import pandas as pd
 
 from modelkit.data.dates import is_date
 from modelkit.data.numbers import MISSING, matches
-from modelkit.data.units import split_unit
+from modelkit.data.units import parse_unit, split_unit
 
 _NUMBER = re.compile(r"[-+−]?[\d.,' \u00a0\u202f]*\d([eE][-+]?\d+)?")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°?[CF]|(\S+/)?[kMG]?(Wh?|J)(/\S+)?|m/s|km/h|UTC|[yYdDmMhHsS:/. -]{5,}"
-)
+_UNIT = re.compile(r"[(\[].*[)\]]|-|UTC|(?i:[dmy]{2,4}[-/.][ydmhs:/. -]+|hh:mm(:ss)?)")
 _TOTAL = r"(?i)(grand )?(totale?s?|sum|summe|somma|suma|gesamt|average|mean|min|max)\s*:?"
 
 
@@ -43,7 +41,7 @@ def bare_name(header: str) -> str:
 
 def find_header(rows: list[list[str]], expected: Collection[str] = ()) -> int | None:
     """The position of the header among a grid's first rows, or None if there is none."""
-    filled = {n: row for n, row in enumerate(rows) if any(row)}
+    filled = {n: row for n, row in enumerate(rows) if any(row) and not row[0].startswith("```")}
     if known := {fold(name) for name in expected}:
         hits = {
             n: len(known & {*map(fold, row), *map(bare_name, row)}) for n, row in filled.items()
@@ -83,15 +81,16 @@ def _first_data_row(rows: dict[int, list[str]]) -> int | None:
     following, members = dict(zip(rows, list(rows)[1:], strict=False)), set(found)
     first = next((n for n in found if following.get(n, n) in members), found[0])
     while (before := max((n for n in rows if n < first), default=None)) is not None:
-        if not _is_faulty_data(rows[before], rows[first]):
+        if not _is_faulty_data(rows[before], rows[first], is_top=before == min(rows)):
             break
         first = before
     return first
 
 
-def _is_faulty_data(row: list[str], data: list[str]) -> bool:
+def _is_faulty_data(row: list[str], data: list[str], is_top: bool) -> bool:
     """Whether a row just above the data is one of them, with a slip in it."""
-    return len(row) == len(data) and bool(re.match(r"[-+]?\d[\d\W]", row[0] + " "))
+    slip = r"[-+]?\d[\d\W]" if is_top else r"[-+]?(\d[\d\W]|inf )|#[A-Z]|\w+ \d+([.,]\d+)? $"
+    return len(row) == len(data) and bool(re.match(slip, row[0] + " "))
 
 
 def _dated_columns(row: list[str]) -> list[int]:
@@ -103,8 +102,11 @@ def _is_number(cell: str) -> bool:
 
 
 def is_unit_row(row: list[str]) -> bool:
-    units = [cell for cell in row if cell and cell != "-"]
-    return bool(units) and all(_UNIT.fullmatch(cell) for cell in units)
+    """Whether a row holds only units. Dashes alone may be missing values instead."""
+    given = [cell for cell in row if cell]
+    if not given or (row[0] and all(len(cell) == 1 and cell not in "%€$£W" for cell in given)):
+        return False
+    return all(_UNIT.fullmatch(cell) or (cell != "1" and parse_unit(cell)) for cell in given)
 
 
 def unique_names(header: list[str]) -> list[str]:
@@ -125,7 +127,7 @@ def body_rows(cells: pd.DataFrame, header: list[str]) -> tuple[np.ndarray, list[
     """
     counts = np.sum([(cells[name] != "").to_numpy(bool) for name in cells], axis=0)
     first = cells.iloc[:, 0]
-    keep = (counts > 0) & ~matches(first, "# .*|#")
+    keep = (counts > 0) & ~matches(first, "# .*|#|```\\w*")
     repeated = np.flatnonzero((first == header[0]).to_numpy(bool) & keep & any(header))
     if len(repeated):
         same = cells.iloc[repeated, : len(header)] == header[: cells.shape[1]]

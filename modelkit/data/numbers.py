@@ -47,11 +47,24 @@ def is_missing(cells: pd.Series) -> np.ndarray:
     return np.array(pc.is_in(pc.utf8_lower(pa.array(cells)), pa.array(MISSING)), dtype=bool)
 
 
+def plain_numbers(cells: pd.Series) -> np.ndarray | None:
+    """The fast way: None unless every cell is empty or a bare number with a decimal point."""
+    text = pa.array(cells)
+    try:
+        text[:50].filter(pc.not_equal(text[:50], "")).cast(pa.float64())  # Failing is slow.
+        values = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return None if pc.any(pc.is_inf(values)).as_py() else np.array(values, dtype=float)
+
+
 def tidy(cells: pd.Series) -> pd.Series:
     """Numbers without what a spreadsheet's format adds: signs of money, spaces, brackets."""
-    if matches(cells, r"[-+.,\deE]*").all():
+    if matches(cells, r"[-+]?[.,\d]*([eE][-+]?\d+)?").all():
         return cells
     text = pa.array(cells)
+    if matches(cells, ".*[０-９].*").any():
+        text = pc.utf8_normalize(text, "NFKC")
     for pattern, plain in _DRESSINGS:
         text = pc.replace_substring_regex(text, pattern, plain)
     grouped = pc.match_substring_regex(text, rf"^[-+]?\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d*)?$")

@@ -1,6 +1,7 @@
 """A user's time-series files as a Dataset over `time`: UTC, stamped at the start of each step."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -31,6 +32,7 @@ from modelkit.schema import validate
 PLAIN = ("CSV", "TSV", "xlsx", "Parquet", "NetCDF")
 AS_WRITTEN = "as written"
 _MOST_LABELS = 500
+_ID_NAME = r"(?i)(\b|_)(id|meter|node|bus|site|station|scenario|home|building|member)(\b|_)"
 
 FilePath = str | os.PathLike[str]
 
@@ -168,13 +170,15 @@ def _dated(
 def _label_column(record: Record) -> str | None:
     """The column that tells apart rows with the same time, if most rows share theirs."""
     assert record.stamps
+    if record.stamps.wall.is_unique:
+        return None
     times = pd.DataFrame({"wall": record.stamps.wall, "hour": record.stamps.hour})
     if times.duplicated().mean() < 0.25:
         return None
     for name in sorted(record.table, key=lambda name: name in record.numeric):
         labels = record.table[name]
         repeated = labels.nunique() <= min(_MOST_LABELS, len(labels) / 2) and labels.notna().all()
-        named = name not in record.numeric or (len(record.numeric) > 1 and not (labels % 1).any())
+        named = name not in record.numeric or re.search(_ID_NAME, name)
         if repeated and named and times.assign(label=labels.array).duplicated().mean() < 0.01:
             return name
     return None

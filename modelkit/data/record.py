@@ -1,5 +1,6 @@
 """What one file holds, row by row, before its times are put in order."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +12,8 @@ from modelkit.data.cells import Cells
 from modelkit.data.clock import Stamps, stated_zone
 from modelkit.data.layout import fold
 from modelkit.data.options import ReadOptions
-from modelkit.data.stamps import find_stamps
-from modelkit.data.units import split_unit
+from modelkit.data.stamps import find_stamps, one_row_a_step
+from modelkit.data.units import parse_unit, split_unit
 from modelkit.errors import InputError, suggest
 
 
@@ -37,6 +38,14 @@ class Record:
     def timezone(self) -> str | None:
         return self.attrs.get("timezone") or (stated_zone(self.stamps) if self.stamps else None)
 
+    def numbers_of(self, cells: Cells, name: str) -> pd.Series:
+        """A column as numbers; or empty, with its fault recorded."""
+        try:
+            return cells.numbers(name) + 0.0  # No negative zeros.
+        except InputError as error:
+            self.faults[name] = str(error)
+            return pd.Series(np.nan, cells.text.index)
+
     def copy_column(self, source: str, name: str, **attrs: Any) -> None:
         self.table[name] = self.table[source]
         self.columns[name] = self.columns.get(source, {}) | attrs
@@ -57,15 +66,23 @@ def from_cells(cells: Cells, options: ReadOptions, kind: str, *missing: str) -> 
     _select(cells, options.select)
     if cells.text.empty:
         raise InputError(f"{cells.where}: there are no rows of data.")
+    cells = one_row_a_step(cells)
     stamps, used = find_stamps(cells, options)
     record = Record(cells.where, pd.DataFrame(index=cells.text.index), stamps, notes=cells.notes)
     record.attrs = {"format": kind} | cells.attrs
+    if (
+        stamps is None
+        and (skipped := np.flatnonzero(np.diff(cells.text.index) > 1)).size
+        and not options.select
+    ):
+        line = cells.text.index[skipped[0]] + 1
+        record.notes.append(f"{cells.where}: empty lines, from line {line}, do not count as steps.")
     marks = [*missing, *options.missing]
     columns = {}
     for name in cells.columns:
         if name not in used and not _is_row_number(cells, name):
+            unit = _strip_unit(cells, name) or cells.units.get(name) or split_unit(name)[1]
             columns[name] = _column(cells, name, marks, record)
-            unit = cells.units.get(name) or split_unit(name)[1]
             record.columns[name] = {"units": unit} if unit else {}
     record.table = pd.DataFrame(columns, index=cells.text.index)
     if not record.numeric:
@@ -95,20 +112,27 @@ def _is_row_number(cells: Cells, name: str) -> bool:
     return name in ("column 1", "Unnamed: 0") and len(cells.columns) > 1 and top in counts
 
 
+def _strip_unit(cells: Cells, name: str) -> str | None:
+    """Take a unit that is typed beside the numbers, as in `12 kW`, off them."""
+    text = cells.text[name]
+    found = re.fullmatch(r"[-+−]?[\d.,' ]*\d ?([^\d\s].*)", next(filter(None, text.iloc[:50]), ""))
+    if not found or not (len(found[1]) > 1 or found[1] in "W%h") or not parse_unit(found[1]):
+        return None
+    cells.text[name] = text.str.replace(rf"(\d) ?{re.escape(found[1])}$", r"\1", regex=True)
+    return found[1]
+
+
 def _column(cells: Cells, name: str, marks: list[str], record: Record) -> pd.Series:
     text = cells.text[name]
     if marks:
         cells.text[name] = text = text.mask(text.isin(marks), "")
-    sample = text[~numbers.is_missing(text)]
-    sample = numbers.tidy(sample.iloc[:: len(sample) // 200 + 1])
+    sample = text.iloc[:: len(text) // 200 + 1]
+    sample = text if numbers.is_missing(sample).all() else sample
+    sample = numbers.tidy(sample[~numbers.is_missing(sample)])
     numeric = np.isfinite(numbers.to_numbers(sample, "."))
     if len(sample) and (numeric.mean() < 0.5 or numbers.matches(sample, r"0\d+").all()):
         return text
     if sample.empty and (text == "NA").all():
         return text
-    try:
-        values = cells.numbers(name)
-    except InputError as error:
-        record.faults[name] = str(error)
-        return pd.Series(np.nan, text.index)
-    return values.mask(values.isin(pd.to_numeric(pd.Series(marks), errors="coerce"))) + 0.0
+    values = record.numbers_of(cells, name)
+    return values.mask(values.isin(pd.to_numeric(pd.Series(marks), errors="coerce")))

@@ -43,8 +43,9 @@ def dated_rows(record: Record, zone: str, notes: list[str]) -> pd.DataFrame:
 
 def _snap(rows: pd.DataFrame, where: str, notes: list[str]) -> pd.DataFrame:
     """Round the times of a logger whose clock strays by seconds."""
-    step = usual_step(rows.index.round("min")) if len(rows) > 2 else HOUR
-    if step < pd.Timedelta("5min") or not (rows.index.second != rows.index.second[0]).any():
+    if len(rows) < 3 or np.ptp(rows.index.second) == 0:
+        return rows
+    if (step := usual_step(rows.index.round("min"))) < pd.Timedelta("5min"):
         return rows
     snapped = rows.index.round(step)
     if abs(snapped - rows.index).max() > step / 10:
@@ -85,7 +86,7 @@ def regular(
         steps = _even_steps(rows, step)
         rows = _split_coarse(rows, step, units, notes)
         steps = steps.union(rows.index[rows.index > steps[-1]].unique())
-    if not (known := rows.index.isin(steps)).all():
+    if not rows.index.equals(steps) and not (known := rows.index.isin(steps)).all():
         row = rows[~known].iloc[0]
         raise InputError(
             f"{row[_FILE]}, line {row[_LINE]}: {word_times(rows.index[~known][:1], zone)} falls "

@@ -14,11 +14,10 @@ from modelkit.context import Context
 from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis, Time, make_axis, zone_of
 from modelkit.data.gaps import require_complete, step_hours
-from modelkit.data.layout import find_column
 from modelkit.data.options import Source
-from modelkit.data.source import case_zone, checked_column, open_source, source_records
+from modelkit.data.source import case_zone, checked_column, open_source, pick_column, source_records
 from modelkit.data.units import convert, currency_note, is_amount, parse_unit
-from modelkit.errors import InputError, suggest
+from modelkit.errors import InputError
 from modelkit.schema import Schema, key
 
 # Checked against the time axis, so that a gap is reported with its time.
@@ -54,6 +53,8 @@ class Series(Source):
             names = given and all(isinstance(item, str) and item[-1:].isalpha() for item in given)
             return {"file" if names else "values": given}
         if isinstance(given, str) and re.fullmatch(r"[-+]?[\d.,' ]+%?", given):
+            if re.fullmatch(r"[-+]?\d+(\.\d*)?", given):
+                return {"value": given}
             raise ValueError(f"write '{given}' as a plain number with a decimal point.")
         return {"file": given} if isinstance(given, str) else given
 
@@ -88,6 +89,10 @@ def resolve_series(
         return _finish(spec, values, axis, where, low, high)
     column, place = _file_column(spec, context, where, axis.timezone, axis)
     stated = spec.unit or column.attrs.get("units")
+    if unit and not stated and (bracket := re.search(r"[(\[](.+)[)\]]", str(column.name))):
+        context.note(
+            f"{place}: '{bracket[1]}' is no known unit, so the values are taken as {unit}."
+        )
     unit = unit or _natural_unit(stated)
     if "time" not in column.dims:
         values = _one_row_a_step(column, axis, context, place)
@@ -152,21 +157,7 @@ def _file_column(
     if axis and spec.step and not spec.start:
         spec = spec.model_copy(update={"start": f"{axis.time[0].isoformat()}Z"})
     data = open_source(spec, context, where, local)
-    names = list(map(str, data))
-    usable = [name for name in names if data[name].notnull().any() or "fault" in data[name].attrs]
-    only = usable[0] if len(usable) == 1 else names[0] if len(names) == 1 else None
-    own = {str(data[name].attrs.get("long_name")): name for name in names}
-    if spec.column is None:
-        name = only or (
-            "price" if data.format in ("ENTSO-E", "SMARD") and "price" in data else None
-        )
-    else:
-        name = find_column(spec.column, names) or own.get(find_column(spec.column, list(own)) or "")
-    if name is None:
-        fault = f"has no column of numbers named '{spec.column}'" if spec.column else "has several"
-        raise InputError(
-            f"{where}.column: {data.source} {fault}. {suggest(spec.column or '', names)}"
-        )
+    name = pick_column(data, spec.column, where)
     column = checked_column(data, name, spec, context, where).assign_attrs(
         source=data.source, timezone=zone_of(data), typical_year="typical_year" in data.attrs
     )
@@ -234,23 +225,8 @@ def _typed_values(spec: Series, axis: Axis, where: str) -> np.ndarray:
             )
         return np.array(spec.values, dtype=float)
     if spec.daily is not None:
-        return _daily(spec.daily, spec.weekend or spec.daily, axis)
+        return axis.daily(spec.daily, spec.weekend or spec.daily)
     return np.full(len(axis.time), 1.0 if spec.value is None else spec.value)
-
-
-def _daily(weekday: list[float], weekend: list[float], axis: Axis) -> np.ndarray:
-    """The mean of a weekly pattern over each step, from the pattern's running integral."""
-    days = [weekday] * 5 + [weekend] * 2
-    widths = np.concatenate([np.full(len(day), 24 / len(day)) for day in days])
-    edges = np.append(0, widths.cumsum())
-    integral = np.append(0, (np.concatenate(days) * widths).cumsum())
-    local = axis.local
-    start = np.asarray(local.dayofweek * 24 + local.hour + local.minute / 60 + local.second / 3600)
-
-    def until(hour: np.ndarray) -> np.ndarray:
-        return hour // 168 * integral[-1] + np.interp(hour % 168, edges, integral)
-
-    return ((until(start + axis.duration) - until(start)) / axis.duration).round(10)
 
 
 def find_series(item: Any, where: str = "") -> Iterator[tuple[str, Series]]:

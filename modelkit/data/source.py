@@ -5,11 +5,12 @@ import xarray as xr
 from modelkit.context import Context
 from modelkit.data.formats import read_record
 from modelkit.data.gaps import fill_gaps, fill_leap_days
+from modelkit.data.layout import find_column
 from modelkit.data.options import ReadOptions, Source
 from modelkit.data.quantities import IRRADIANCE
 from modelkit.data.reader import AS_WRITTEN, PLAIN, assemble
 from modelkit.data.record import Record
-from modelkit.errors import InputError
+from modelkit.errors import InputError, suggest
 
 
 def case_zone(context: Context) -> str | None:
@@ -69,6 +70,29 @@ def as_weather(data: xr.Dataset, context: Context) -> xr.Dataset:
         context.note(f"{data.source}: 29 February {listed} is missing; the 28th is used again.")
     # On the coordinate, this mark outlives any arithmetic on the way to `to_axis`.
     return data.assign_coords(time=data.time.assign_attrs(weather=data.source))
+
+
+def pick_column(data: xr.Dataset, wanted: str | None, where: str) -> str:
+    """The column by its common name or the file's own; if none is wanted, the obvious one."""
+    names = list(map(str, data))
+    if wanted is None:
+        usable = [n for n in names if data[n].notnull().any() or "fault" in data[n].attrs] or names
+        if data.format not in PLAIN and "price" in names:
+            return "price"
+        if len(usable) == 1:
+            return usable[0]
+        raise InputError(f"{where}.column: {data.source} has several. {suggest('', names)}")
+    own = {data[name].attrs.get("long_name", name): name for name in names}
+    if name := find_column(wanted, names) or own.get(find_column(wanted, list(own))):
+        return name
+    cause = (
+        "holds text, not numbers"
+        if find_column(wanted, list(map(str, data.coords)))
+        else "is not there"
+    )
+    raise InputError(
+        f"{where}.column: in {data.source}, '{wanted}' {cause}. {suggest(wanted, names)}"
+    )
 
 
 def checked_column(

@@ -10,6 +10,7 @@ import pandas as pd
 from modelkit.data import dates
 from modelkit.data.cells import Cells
 from modelkit.data.clock import Stamps, seconds
+from modelkit.data.grid import TEXT
 from modelkit.data.layout import fold
 from modelkit.data.options import ReadOptions
 from modelkit.errors import InputError
@@ -60,14 +61,31 @@ def find_stamps(cells: Cells, options: ReadOptions) -> tuple[Stamps | None, list
     return _with_header_zone(stamps, " ".join(used)), [*used, *dated, *clocks]
 
 
+def one_row_a_step(cells: Cells) -> Cells:
+    """Unfold a table with a row for each day and a column for each of its hours."""
+    pattern = re.compile(r"(?i)(?:h|he|hour|hr|ora|hora)?[ _]?(\d{1,2}(?::\d\d(?::00)?)?)h?")
+    hours = {name: found[1] for name in cells.columns if (found := pattern.fullmatch(name))}
+    others = [name for name in cells.columns if name not in hours]
+    if len(hours) not in (24, 25, 48, 96) or not (len(hours) < 26 or ":" in "".join(hours)):
+        return cells
+    days = [name for name in others if _mostly(cells, name, dates.is_date)]
+    if not days or cells.text[days[0]].iloc[:50].str.contains(r"[1-9]\d?:\d\d").any():
+        return cells
+    labels = [name for name in others if not _mostly(cells, name, re.compile(r"[-\d.,]+$").match)]
+    wide = cells.text[list(dict.fromkeys([days[0], *labels, *hours]))].rename(columns=hours)
+    long = wide.melt(list(wide.columns[: -len(hours)]), var_name="hour", ignore_index=False)
+    long = long[(long.hour != "25") | (long.value != "")].sort_index(kind="stable")
+    return replace(cells, text=long.astype(TEXT))
+
+
 def _mostly(cells: Cells, name: str, test: Callable[[str], object]) -> bool:
     sample = [cell for cell in cells.text[name].iloc[:30] if cell]
     return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
 
 
-def _rank(name: str) -> tuple[bool, bool]:
+def _rank(name: str) -> tuple[bool, bool, bool]:
     """The start of a step is better than its end, and UTC better than a local clock."""
-    return bool(re.search(_END_NAME, name)), "utc" not in name.lower()
+    return bool(re.search(_END_NAME, name)), "utc" not in name.lower(), "local" in name.lower()
 
 
 def _part_columns(cells: Cells, names: list[str]) -> dict[str, str]:

@@ -35,14 +35,18 @@ def check_size(size: int, what: str, most: int = MOST_BYTES) -> None:
 
 
 def read_text(path: Path, encoding: str | None = None, most: int = MOST_BYTES) -> str:
-    """Decode by the byte-order mark, else `encoding`, else as UTF-8, else as Windows-1252.
+    return decode(path, encoding, most)[0]
 
-    Every line ends in a line feed alone.
+
+def decode(path: Path, encoding: str | None = None, most: int = MOST_BYTES) -> tuple[str, bool]:
+    """A file's text, with line feeds for line ends; and whether its code page was a guess.
+
+    A byte-order mark comes first, then `encoding`, then UTF-8, then Windows-1252.
     """
     read_start(path, most)
     raw = path.read_bytes()
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(raw[:2000])
+    encoding, guessed = marked or encoding or _unmarked_utf16(raw[:2000]), False
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
@@ -50,11 +54,23 @@ def read_text(path: Path, encoding: str | None = None, most: int = MOST_BYTES) -
     except UnicodeError:
         if encoding:
             raise InputError(f"{path}: this is not {encoding} text; check `encoding`.") from None
-        text = raw.decode("cp1252", errors="replace")
+        text, guessed = _legacy(raw), True
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
-        raise InputError(f"{path}: this is not a text file.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\r\n", "\n")) if "\r" in text else text
+        raise InputError(f"{path}: this is not a text file; it holds NUL bytes.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, guessed
+
+
+def _legacy(raw: bytes) -> str:
+    """Windows-1252, or UTF-8 with a few bytes of it where two editors have saved the file."""
+    mixed = raw.decode("utf-8", errors="surrogateescape")
+    sample = mixed[:1_000_000]
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\x80-\ud7ff]", sample)) <= len(stray.findall(sample)):
+        return raw.decode("cp1252", errors="replace")
+    return stray.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), mixed)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

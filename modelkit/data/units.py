@@ -26,6 +26,11 @@ _ATOMS: dict[str, tuple[float, dict[str, int]]] = {
     "s": (1 / 3600, {"time": 1}),
     "min": (1 / 60, {"time": 1}),
     "m": (1.0, {"length": 1}),
+    **dict.fromkeys(("hpa", "mb", "mbar"), (100.0, {"pressure": 1})),
+    **dict.fromkeys(("°", "deg", "degree"), (1.0, {"angle": 1})),
+    "kpa": (1e3, {"pressure": 1}),
+    "pa": (1.0, {"pressure": 1}),
+    "mm": (1e-3, {"length": 1}),
     "km": (1e3, {"length": 1}),
     "m2": (1.0, {"length": 2}),
     "cm2": (1e-4, {"length": 2}),
@@ -88,16 +93,16 @@ def split_unit(header: str) -> tuple[str, str | None]:
     """A header's name and unit: `load (kW)`, `load [kW]`, `load in kW`, `price_eur_mwh`."""
     for found in reversed(list(re.finditer(r"\s*[(\[]([^()\[\]]+)[)\]]", header))):
         text = found[1].strip()
-        if (text in ("C", "F", "K", "m", "h") or not re.fullmatch(r"\w", text)) and parse_unit(
-            text
-        ):
+        if (
+            text in ("C", "F", "K", "W", "w", "J", "m", "h", "t") or not re.fullmatch(r"\w", text)
+        ) and parse_unit(text):
             return header[: found.start()].strip() or header, text
     # With no brackets, only what cannot be an ordinary word.
     energy = r"(?:[kmg]wh?|wh|[kmg]j)"
     money = rf"(?:{_CURRENCY}|ct|[€$£])"
     ratio = rf"(?:{money}|w|{energy})(?:/|[ _]per[ _]|_)(?:{energy}p?|m\^?[2²])"
     unit = rf"{ratio}|{energy}|m/s|km/h|%|°[cf]"
-    bare = re.fullmatch(rf"(?i)(?:(.*?)(?: in |[ _,/-]+))?({unit})", header)
+    bare = re.fullmatch(rf"(?i)(?:(.*?)(?: in |[ _,/-]+))??({unit})", header)
     if bare := bare or re.fullmatch(r"(?i)((?:load|power|demand|pv|p)\w*?)[ _](w)", header):
         text = re.sub(r"(?i)[ _]per[ _]|_", "/", bare[2])
         if parse_unit(text):

@@ -187,7 +187,7 @@ def plane_irradiance(spec: PV, weather: xr.Dataset, where: str) -> xr.DataArray:
         dni_extra=irradiance.get_extra_radiation(middle).to_numpy(),
         model="haydavies",
     )
-    return ghi.copy(data=np.where(ghi == 0, 0.0, total["poa_global"] + 0 * ghi.values))
+    return ghi.copy(data=np.where(ghi.isnull(), np.nan, total["poa_global"]))
 
 
 def pv_output(spec: PV, weather: xr.Dataset, where: str) -> xr.DataArray:

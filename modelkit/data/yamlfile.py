@@ -124,6 +124,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     cause = " ".join(filter(None, [error.problem, error.context]))
     if re.match(r" *\t", line):
         cause = "this line is indented with a tab, and YAML takes only spaces"
+    elif "nesting" in cause:
+        cause = f"the nesting is deeper than the limit of {MOST_DEPTH}"
     elif "escape" in cause:
         cause = "a backslash in double quotes starts an escape; use single quotes"
     elif error.context_mark and error.context_mark.line != number:

@@ -16,6 +16,14 @@ def find_row(grid: Grid, pattern: str) -> int | None:
     return next((n for n, line in enumerate(grid.top()) if re.match(pattern, line, re.I)), None)
 
 
+def find_header(grid: Grid, *patterns: str) -> int | None:
+    """The first of the top rows in which each pattern is a cell, whatever their order."""
+    for position, row in enumerate(grid.head(60)):
+        if all(any(re.fullmatch(p, cell, re.I) for cell in row[:200]) for p in patterns):
+            return position
+    return None
+
+
 def cells_under(grid: Grid, row: int, options: ReadOptions, where: str, **known: str) -> Cells:
     """The table whose header is that row. `known` are options that the format settles."""
     settled = {name: value for name, value in known.items() if getattr(options, name) is None}

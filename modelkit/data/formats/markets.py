@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from modelkit.data.cells import Cells
-from modelkit.data.formats.common import cells_under, find_row
+from modelkit.data.formats.common import cells_under, find_header
 from modelkit.data.grid import Grid
 from modelkit.data.layout import fold
 from modelkit.data.options import ReadOptions
@@ -12,11 +12,18 @@ from modelkit.data.record import Record, from_cells
 from modelkit.data.units import split_unit
 from modelkit.errors import InputError, suggest
 
-_SMARD = r"(Datum|Date),(Uhrzeit|Anfang|Time of day|Start),|Datum von,Datum bis|Start date,End date"
+_SMARD_TIME = "Uhrzeit|Anfang|Datum bis|Time of day|Start|End date"
+#: A meter's export may have the same columns of times, but names no zones or sources.
+_SMARD_VALUE = (
+    r"(?=.*\[(.{1,4}/)?MWh?\])"
+    r".*(aufl.{1,2}sung|resolution|Luxemb|DE/AT/LU|Netzlast|Biomass|grid load).*"
+)
 
 
 def entsoe(grid: Grid, options: ReadOptions, where: str) -> Record | None:
-    at = find_row(grid, r"(Area,)?(MTU|Time(?=.*\[MW\] - )) ?(\((CET|UTC|EET|WET)[^,]*)?,")
+    at = find_header(grid, r"MTU( ?\(.*\))?")
+    if at is None:
+        at = find_header(grid, r"Time \((CET|UTC|EET|WET).*", r".*\[MW\] - .*")
     if at is None:
         return None
     cells = cells_under(grid, at, options, where)
@@ -55,16 +62,10 @@ def _is_needed(cells: Cells, name: str) -> bool:
 
 
 def smard(grid: Grid, options: ReadOptions, where: str) -> Record | None:
-    at = find_row(grid, rf"({_SMARD}).*\[(.{{1,4}}/)?MWh?\]")
+    at = find_header(grid, "Datum( von)?|(Start )?date", _SMARD_TIME, _SMARD_VALUE)
     if at is None:
         return None
-    header = grid.top()[at]
-    # A meter's export may have the same columns of times, but names no zones or sources.
-    if not re.search(
-        r"(?i)aufl.{1,2}sung|resolution|Luxemb|DE/AT/LU|Netzlast|Biomass|grid load", header
-    ):
-        return None
-    german = header.lower().startswith("datum")
+    german = "datum" in grid.top()[at].lower()
     cells = cells_under(grid, at, options, where)
     if not (cells.decimal or cells.decimal_marks):
         cells.decimal = "," if german else "."
@@ -73,8 +74,8 @@ def smard(grid: Grid, options: ReadOptions, where: str) -> Record | None:
         record.stamps = replace(record.stamps, zone="Europe/Berlin")
     for name in record.numeric:
         short, unit = split_unit(name)
-        record.rename(name, short, units=re.sub("(?i)^(€|euro|\\?)/", "EUR/", unit or ""))
-    zones = [name for name in record.numeric if record.columns[name]["units"].endswith("/MWh")]
+        record.rename(name, short, units=re.sub("(?i)^.+/mwh", "EUR/MWh", unit or ""))
+    zones = [name for name in record.numeric if record.columns[name]["units"] == "EUR/MWh"]
     if zones:
         zone = _pick_zone(options.zone, zones, where)
         record.copy_column(zone, "price", zone=zone)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from modelkit.data.cells import frame_cells
 from modelkit.data.clock import HOUR, Stamps, fixed_zone
-from modelkit.data.formats.common import cells_under, find_number, find_row, set_site
+from modelkit.data.formats.common import cells_under, find_header, find_number, find_row, set_site
 from modelkit.data.grid import Grid
 from modelkit.data.layout import fold
 from modelkit.data.options import ReadOptions
@@ -61,7 +62,7 @@ def tmy3(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     from pvlib.iotools.tmy import VARIABLE_MAP
 
     *above, header = grid.head(at + 1)
-    site = _plain_row(next(row for row in [*above[::-1], ["-"]] if any(row)))
+    site = _plain_row(next((row for row in above if len(row) > 6 and all(row[3:7])), ["-"]))
     spelled = {fold(name): name for name in VARIABLE_MAP}
     names = [
         "Date (MM/DD/YYYY)",
@@ -82,11 +83,11 @@ def tmy3(grid: Grid, options: ReadOptions, where: str) -> Record | None:
 
 def pvgis(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     """pvlib's readers of the CSV layout fail on a file that was cut or saved again."""
-    at = find_row(grid, r"time( ?\(UTC\))?,(.*,)?(G[bd]?\([hi]\)|G_i|Bi,Di)")
+    at = find_header(grid, r"time( ?\(UTC\))?", r"G[bd]? ?\([hi]\)|G_i|Bi")
     if at is None:
         return None
     tail = max(at, len(grid.rows) - 40)
-    legend = find_row(grid.part(tail), r"[\w()]+: |PVGIS")
+    legend = find_row(grid.part(tail), r",*([\w()]+: |PVGIS)")
     table = grid.part(0, None if legend is None else tail + legend)
     record = from_cells(cells_under(table, at, options, where), options, "PVGIS")
     above = grid.top(at)
@@ -178,12 +179,11 @@ def _record(
     table: pd.DataFrame, lines: np.ndarray, missing: dict[str, Any], where: str, kind: str
 ) -> Record:
     given = table.filter(missing).set_axis(lines)
-    values = given.apply(pd.to_numeric, errors="coerce").astype(float)
-    record = Record(where, values.mask(values == pd.Series(missing)[values.columns]) + 0.0, None)
-    record.attrs["format"] = kind
+    cells = frame_cells(given, where)
+    cells.text.index, cells.row_word = given.index, "line"
+    record = Record(where, pd.DataFrame(index=given.index), None, attrs={"format": kind})
     for name in given:
-        for line, cell in given[name][values[name].isna()].dropna()[:1].items():
-            record.faults[name] = f"{where}, line {line}, column {name}: '{cell}' is not a number."
+        record.table[name] = record.numbers_of(cells, name).replace(missing[name], np.nan)
     _name(record)
     return record
 

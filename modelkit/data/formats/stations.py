@@ -4,7 +4,14 @@ import re
 from dataclasses import replace
 
 from modelkit.data.clock import Stamps, fixed_zone
-from modelkit.data.formats.common import cells_under, find_number, find_row, name_winds, set_site
+from modelkit.data.formats.common import (
+    cells_under,
+    find_header,
+    find_number,
+    find_row,
+    name_winds,
+    set_site,
+)
 from modelkit.data.grid import Grid
 from modelkit.data.layout import fold
 from modelkit.data.options import ReadOptions, is_zone
@@ -43,7 +50,7 @@ def _stamps(record: Record) -> Stamps:
 
 
 def nasa_power(grid: Grid, options: ReadOptions, where: str) -> Record | None:
-    at = find_row(grid, "(LAT,LON,)?YEAR,(MO|DOY)")
+    at = find_header(grid, "YEAR", "MO|DOY")
     if at is None or find_row(grid, "-BEGIN HEADER-|NASA/POWER") is None:
         return None
     above = grid.top(at)
@@ -58,25 +65,25 @@ def nasa_power(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     record.stamps = replace(_stamps(record), offset=hours * 3600.0)
     winds = {}
     for name in record.numeric:
-        line = next((line for line in above if re.match(rf"(?i){re.escape(name)}[\s,]", line)), "")
+        code = name.upper().replace(" ", "_")
+        line = next((line for line in above if re.match(rf"(?i){re.escape(code)}[\s,]", line)), "")
         if unit := re.search(r"\(([^()]+)\)\s*$", line):
             record.columns[name]["units"] = {"MJ/hr": "MJ/m2/h"}.get(unit[1], unit[1])
-        if height := re.fullmatch(r"WS(\d+)M", name.upper()):
+        if height := re.fullmatch(r"WS(\d+)M", code):
             winds[name] = float(height[1])
-        elif name.upper() in _NASA:
-            record.rename(name, _NASA[name.upper()])
+        elif code in _NASA:
+            record.rename(name, _NASA[code])
     name_winds(record, winds)
     return record
 
 
 def open_meteo(grid: Grid, options: ReadOptions, where: str) -> Record | None:
-    first = find_row(grid, "(location_id,)?latitude,longitude,elevation,utc_offset_seconds")
-    at = find_row(grid, "(location_id,)?time,")
+    first = find_header(grid, "latitude", "longitude", "utc_offset_seconds")
+    at = find_header(grid, "time")
     if first is None or at is None or at < first + 2:
         return None
-    sites = cells_under(grid.part(0, at), first, options, where, decimal=".")
-    site = sites.text.columns.get_loc(sites.column("latitude"))
-    if len(sites.text) != 1 or site:
+    sites = cells_under(grid.part(0, first + 2), first, options, where, decimal=".")
+    if sites.text.empty or sites.find("location_id"):
         raise InputError(f"{where}: export one location at a time from Open-Meteo.")
     # Daily figures may follow the hourly ones, under a header of their own.
     body = grid.part(at + 1).frame(0, where)
@@ -89,7 +96,7 @@ def open_meteo(grid: Grid, options: ReadOptions, where: str) -> Record | None:
         record.attrs["timezone"] = zone
     winds, lagging = {}, False
     for column in record.numeric:
-        name = column.split(" (")[0].lower()
+        name = column.split("(")[0].strip().lower().replace(" ", "_")
         if height := re.fullmatch(r"wind_?speed_(\d+)m", name):
             winds[column] = float(height[1])
         elif common := _OPEN_METEO.get(re.sub("_(instant|sum|mean)$", "", name)):
@@ -104,8 +111,8 @@ def open_meteo(grid: Grid, options: ReadOptions, where: str) -> Record | None:
 
 
 def ninja(grid: Grid, options: ReadOptions, where: str) -> Record | None:
-    at = find_row(grid, "(time|UTC),")
-    if at is None or find_row(grid, r"\W*Renewables\.ninja") is None:
+    at = find_header(grid, "time|UTC")
+    if at is None or find_row(grid, r".*Renewables\.ninja") is None:
         return None
     above = "\n".join(grid.top(at))
     record = from_cells(cells_under(grid, at, options, where), options, "Renewables.ninja")
@@ -136,7 +143,7 @@ def _ninja_unit(comments: str, name: str) -> str | None:
 
 
 def inmet(grid: Grid, options: ReadOptions, where: str) -> Record | None:
-    at = find_row(grid, r"Data[^,]*,Hora[^,]*,.*(RADIAC|BULBO SECO|VENTO)")
+    at = find_header(grid, "Data.*", "Hora.*", "(RADIAC..? GLOBAL|TEMPERATURA DO AR|VENTO,).*")
     if at is None:
         return None
     cells = cells_under(grid, at, options, where)
