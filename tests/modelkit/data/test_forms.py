@@ -86,7 +86,7 @@ def test_typed_files_keep_their_zone_units_and_labels(tmp_path):
     nodes = xr.DataArray([1.0, 10.0], {"node": ["NA", "NO"]})
     zoned.assign(load=(zoned["load"] * nodes).assign_attrs(units="MW")).to_netcdf(tmp_path / "a.nc")
     again = read(tmp_path / "a.nc", select={"node": "NO"})
-    assert again.time.equals(zoned.time)
+    assert again.indexes["time"].equals(zoned.indexes["time"])
     assert (list(again["load"].values), again["load"].units) == ([10, 20], "MW")
 
 
