@@ -3,7 +3,7 @@
 from benchmarks.common import DATA, Row, command
 
 PRICES = DATA / "prices" / "germany_entsoe" / "entsoe2016.csv"
-YEAR = ("case=rail", "time.start=2016-01-01", "time.steps=17568")
+YEAR = ("case=rail", "time.start=2016-01-01", "time.steps=17568", "timing=true")
 
 
 def measure() -> list[Row]:

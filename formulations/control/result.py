@@ -56,14 +56,17 @@ def assemble(
     flags = run[list(FLAGS)].to_dataarray("flag").transpose("controller", ...)
     result["flagged"] = described(flags, "1", "whether the step has this flag")
     _add_costs(result, case, site, runs)
-    _add_measures(result, runs)
+    _add_measures(result)
+    if case.timing:
+        result["step_seconds"] = described(run.seconds.mean("time"), "s", "time to plan a step")
     _check(result, case)
     for flag in FLAGS:
         if (raised := runs[case.controller][flag].to_numpy()).any():
             first = f"{site.axis.local[raised.argmax()]:%Y-%m-%d %H:%M}"
             context.note(f"{flag}: {_MEANING[flag]} in {raised.sum()} step(s), from {first}.")
     headline = ("operating_cost", "savings", "covered", "peak_to_peak", "cycles", "unserved")
-    result.attrs["headline"] = " ".join(n for n in headline if n in result and result[n].any())
+    shown = [name for name in (*headline, "step_seconds") if name in result and result[name].any()]
+    result.attrs["headline"] = " ".join(shown)
     result.attrs |= {"controller": case.controller, "objective": float(result.cost.sum())}
     return result
 
@@ -129,19 +132,14 @@ def _costs(case: ControlCase, site: Site, run: pd.DataFrame) -> dict[str, float]
     return {term: site.step * float(np.sum(cost)) for term, cost in hourly.items()}
 
 
-def _add_measures(result: xr.Dataset, runs: dict[str, pd.DataFrame]) -> None:
-    def each(values: list[float]) -> xr.DataArray:
-        return xr.DataArray(values, [result.indexes["controller"]])
-
+def _add_measures(result: xr.Dataset) -> None:
     covered = 100 * (result.shortfall == 0).mean("time")
     result["covered"] = described(covered, "%", "steps with enough supply planned")
     swing = result.grid_power.max("time") - result.grid_power.min("time")
     result["peak_to_peak"] = described(swing, "kW", "peak-to-peak exchange")
-    cycles = each([_cycles(run.storage_power.to_numpy()) for run in runs.values()])
+    cycles = swing.copy(data=[_cycles(power) for power in result.storage_power.values])
     result["cycles"] = described(cycles, "1", "charge and discharge cycles")
     result["unserved"] = described((result.duration * result.shed).sum("time"), "kWh", "load shed")
-    seconds = each([run.seconds.mean() for run in runs.values()])
-    result["step_seconds"] = described(seconds, "s", "mean time to plan a step")
 
 
 def _cycles(power: np.ndarray) -> int:

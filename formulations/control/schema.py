@@ -65,6 +65,7 @@ class ControlCase(Case, Settings):
     forecast: Forecast = key(Forecast(), "What the controller expects.")
     controller: Strategy = key("robust", "The controller whose cost is the objective.")
     compare: list[Strategy] = key(["no_storage"], "Other controllers to run on the same series.")
+    timing: bool = key(False, "Add `step_seconds` to the result. It differs from run to run.")
 
     @property
     def strategies(self) -> list[str]:

@@ -40,7 +40,7 @@ def solve_rolling(case: "SystemCase", site: xr.Dataset, context: Context) -> xr.
     from formulations.system.result import check_result, read_result
 
     _refuse_what_needs_the_whole_period(case, site)
-    rolling: Rolling = dict(case)["rolling"]
+    rolling = case.rolling or Rolling()
     model = context.extend(build_model(site))
     program = Program.of(model, case.solver)
     assert program.layout

@@ -5,22 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from formulations.system.rolling import Rolling, solve_rolling
 from modelkit import InputError, SolveError
-from modelkit.runner import prepare
-from modelkit.solve.modelling import strict_semantics
 
 
 @pytest.fixture
-def rolled(write_case):
+def rolled(system):
     def run(horizon, step=None, prorate=False, **keys):
-        defaults = {"formulation": "system", "time": {"weight": 1}, "solver": {"gap": 0}}
-        job = prepare(write_case(**defaults | keys))
-        rolling = Rolling(horizon=horizon, step=step, prorate_peaks=prorate)
-        case = job.case.model_copy(update={"rolling": rolling})
-        with strict_semantics():
-            result = solve_rolling(case, job.load(), job.context)
-        return result.assign_attrs(notes="\n".join(job.context.notes))
+        return system(rolling={"horizon": horizon, "step": step, "prorate_peaks": prorate}, **keys)
 
     return run
 
