@@ -1,4 +1,4 @@
-"""The community rule at scale: 1,000 members, each with its own metered load, for a month."""
+"""The community rule at scale: 1,000 members for a month, balanced every ten minutes."""
 
 import tempfile
 from pathlib import Path
@@ -37,6 +37,16 @@ def write_members(folder: Path) -> list[str]:
 
 def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        run = command("case=community_a", *write_members(Path(folder)))
-    what = "community: the rule for 1,000 members over a month, from CSV to result"
-    return [Row(what, "under 10 s", f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB")]
+        members, *meters = write_members(Path(folder))
+        runs = {
+            "a load profile with errors": command("case=community_a", members),
+            "loads from a CSV of 1,000 columns": command("case=community_a", members, *meters),
+        }
+    return [
+        Row(
+            f"community: the rule for 1,000 members over a month, {loads}",
+            "under 10 s",
+            f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB",
+        )
+        for loads, run in runs.items()
+    ]

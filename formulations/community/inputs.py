@@ -21,6 +21,8 @@ def load_community(case: CommunityCase, context: Context) -> xr.Dataset:
     """Arrays over `time` (hours), `member` and `interval` (the times of measurement)."""
     members = _members(case, context)
     weather = load_weather(case.weather, context) if case.weather and not case.pv else None
+    if case.weather and case.pv:
+        context.note("weather is not used, since pv is given. To use it, set pv to null.")
     hours = _hours(case, members, context, weather)
     intervals = _intervals(hours, case.balancing.minutes)
     community = xr.Dataset(

@@ -11,7 +11,7 @@ def summary(result: xr.Dataset) -> str:
     sentences = [
         f"{how} runs {int((result.capacity > 0).sum()):,} batteries for "
         f"{result.sizes['member']:,} members over {result.sizes['time']:,} hours, and their bills "
-        f"add up to {float(result.settled_cost):,.2f} {money}.",
+        f"add up to {float(result.settled_cost):z,.2f} {money}.",
         f"The community offers {energy['offer']:,.1f} kWh of flexibility and delivers "
         f"{energy['flexibility']:,.1f} kWh.",
     ]
@@ -21,8 +21,8 @@ def summary(result: xr.Dataset) -> str:
         sentences.append(f"Balancing removes {removed:.0%} of the imbalance.")
     if "gain" in result:
         sentences.append(
-            f"The gain over the rule is {float(result.gain):,.2f} {money} on the forecasts, and "
-            f"{float(result.settled_gain):,.2f} {money} as metered."
+            f"The gain over the rule is {float(result.gain):z,.2f} {money} on the forecasts, and "
+            f"{float(result.settled_gain):z,.2f} {money} as metered."
         )
     return " ".join(sentences)
 

@@ -30,9 +30,9 @@ def solve(case: Case, community: xr.Dataset, context: Context) -> xr.Dataset:
     if case.dispatch == "rule":
         context.refuse_extensions("dispatch=rule")
     rule = schedule_by_rule(community)
-    if (unmet := rule.request.sum() - rule.flexibility.sum()) > 1e-6:
+    if (unmet := rule.request.sum() - rule.flexibility.sum()) > 1e-3:
         context.note(
-            f"{unmet:,.3g} of the {rule.request.sum():,.4g} kWh requested are not delivered: "
+            f"{unmet:,.3f} of the {rule.request.sum():,.3f} kWh requested are not delivered: "
             "they exceed the hour's offer, or what the batteries can spare."
         )
     by_rule = _operate(case, community, rule, context)

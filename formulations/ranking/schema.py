@@ -57,7 +57,9 @@ class RankingCase(Case):
 
     table: Table | None = key(None, "One row for each alternative, one column for each criterion.")
     label: str | None = key(None, "The table's column of names. By default its first.")
-    sweep: str | None = key(None, "A sweep's folder; each finished job is an alternative.")
+    sweep: str | None = key(
+        None, "A sweep's folder; each finished job is an alternative.", min_length=1
+    )
     criteria: dict[str, Criterion] = key(doc="The criteria by name.", min_length=1)
     scaling: Scaling = key("minmax", "From 0 to 1, to unit length, or the one and then the other.")
     weightings: dict[str, dict[str, NonNegativeFloat]] = key(

@@ -19,7 +19,8 @@ def emphases(groups: Sequence[str], emphasis: float) -> dict[str, dict[str, floa
     names = list(dict.fromkeys(groups))
     shares = {"baseline": dict.fromkeys(names, 1 / len(names))}
     for name in names if len(names) > 1 else ():
-        shares[name] = dict.fromkeys(names, (1 - emphasis) / (len(names) - 1)) | {name: emphasis}
+        title = name if name != "baseline" else "baseline group"
+        shares[title] = dict.fromkeys(names, (1 - emphasis) / (len(names) - 1)) | {name: emphasis}
     return shares
 
 

@@ -118,6 +118,7 @@ def test_the_marginal_run_refuses_inputs_that_changed(rank, tmp_path):
         ({"capacity": {"goal": "min", "select": {"component": "heat_pump"}}}, {}, "is nan"),
         ({"CF": "min"}, {"indicators": {"renewables": ["wind"]}}, "renewables: 'wind'"),
         ({"BSE": "max"}, {"indicators": {"transport": ["chp"]}}, "no converter takes"),
+        ({"CF": "min"}, {"sweep": ""}, "sweep: "),
         ({"CF": "min"}, {"sweep": "nowhere"}, "there is no folder"),
         ({"CF": "min"}, {"sweep": "runs/failed"}, "has no finished job"),
     ],
