@@ -40,51 +40,51 @@ def _zeros(size: int) -> np.ndarray:
 
 
 @kernel
-def simulate(hours: tuple, modules: np.ndarray, equipment: tuple) -> np.ndarray:
+def simulate(hours: tuple, modules: np.ndarray, equipment: tuple, curtails: bool) -> np.ndarray:
     """The battery rule for `LANES` designs, given over (module, design).
 
     Returns, over (year, design): purchases and sales at first-year prices, the energy discharged,
-    and the highest import and surplus.
+    and the highest power that the connection is asked to carry.
     """
     wind, pv, price, load, tariff, charging = hours
     usable, power, charge_efficiency, discharge_efficiency, limit = equipment
     per_stored, per_delivered = 1 / charge_efficiency, 1 / discharge_efficiency
-    totals = np.empty((5, len(load), LANES))
+    forced = 0.0 if curtails else 1.0
+    totals = np.empty((4, len(load), LANES))
     # One flat array, so that the compiler can see that its rows do not overlap.
-    row = _zeros(12 * LANES)
-    purchases, sales, discharged = 0, LANES, 2 * LANES
-    most_import, most_surplus, level = 3 * LANES, 4 * LANES, 5 * LANES
-    turbines, panels, room, rate = 6 * LANES, 7 * LANES, 8 * LANES, 9 * LANES
+    row = _zeros(9 * LANES)
+    purchases, sales, discharged, peak, level = 0, LANES, 2 * LANES, 3 * LANES, 4 * LANES
+    turbines, panels, room, rate = 5 * LANES, 6 * LANES, 7 * LANES, 8 * LANES
     for i in range(LANES):
         row[turbines + i], row[panels + i] = modules[0, i], modules[1, i]
         row[room + i], row[rate + i] = usable * modules[2, i], power * modules[2, i]
-    deficit, surplus = 10 * LANES, 11 * LANES
     for y in range(load.shape[0]):
         for h in range(load.shape[1]):
             gust, sun, demand = wind[y, h], pv[y, h], load[y, h]
+            buy, sell = tariff[y, h], price[y, h]
+            # Two whole loops: with the branch inside one, this takes twice as long.
             if charging[y, h]:
                 for i in range(LANES):
                     net = demand - row[turbines + i] * gust - row[panels + i] * sun
-                    spare = max(-net, 0.0)
-                    flow = min(spare * charge_efficiency, row[rate + i])
+                    deficit, surplus = max(net, 0.0), max(-net, 0.0)
+                    flow = min(surplus * charge_efficiency, row[rate + i])
                     flow = min(flow, row[room + i] - row[level + i])
                     row[level + i] += flow
-                    row[deficit + i], row[surplus + i] = max(net, 0.0), spare - flow * per_stored
+                    surplus -= flow * per_stored
+                    row[purchases + i] += buy * deficit
+                    row[sales + i] += sell * min(surplus, limit)
+                    row[peak + i] = max(row[peak + i], deficit + forced * surplus)
             else:
                 for i in range(LANES):
                     net = demand - row[turbines + i] * gust - row[panels + i] * sun
-                    short = max(net, 0.0)
-                    flow = min(min(short * per_delivered, row[rate + i]), row[level + i])
+                    deficit, surplus = max(net, 0.0), max(-net, 0.0)
+                    flow = min(min(deficit * per_delivered, row[rate + i]), row[level + i])
                     row[level + i] -= flow
                     row[discharged + i] += flow
-                    row[deficit + i] = short - flow * discharge_efficiency
-                    row[surplus + i] = max(-net, 0.0)
-            buy, sell = tariff[y, h], price[y, h]
-            for i in range(LANES):
-                row[purchases + i] += buy * row[deficit + i]
-                row[sales + i] += sell * min(row[surplus + i], limit)
-                row[most_import + i] = max(row[most_import + i], row[deficit + i])
-                row[most_surplus + i] = max(row[most_surplus + i], row[surplus + i])
+                    deficit -= flow * discharge_efficiency
+                    row[purchases + i] += buy * deficit
+                    row[sales + i] += sell * min(surplus, limit)
+                    row[peak + i] = max(row[peak + i], deficit + forced * surplus)
         for i in range(level):
             totals[i // LANES, y, i % LANES] = row[i]
             row[i] = 0.0

@@ -47,7 +47,7 @@ def operate(
     The whole battery is replaced in the year when it runs out of cycles. With `gradual`, cycles
     beyond its first life are paid for as they are used, as in the linear model.
     """
-    purchases, sales, discharged, most_import, most_surplus = _simulate(case, scenario, modules)
+    purchases, sales, discharged, peak = _simulate(case, scenario, modules)
     installed, maintenance = module_costs(case)
     batteries = modules[:, 2:]
     cycles = scenario.weight * discharged.cumsum(axis=1) / case.battery.usable / batteries.clip(1)
@@ -61,7 +61,6 @@ def operate(
         -sales * scenario.energy_value,
     ]
     costs = np.ascontiguousarray(np.stack(terms, axis=1))
-    peak = np.maximum(most_import, most_surplus if case.grid.excess == "forbid" else 0)
     costs[peak.max(axis=1) > case.grid.limit + ROUNDING] = np.nan
     return Accounts(costs, baseline_cost(scenario), cycles[:, -1])
 
@@ -69,5 +68,6 @@ def operate(
 def _simulate(case: TunnelCase, scenario: Scenario, modules: np.ndarray) -> np.ndarray:
     """The kernel's totals over (total, design, year)."""
     hours, plant = tuple(scenario.hours), tuple(equipment(case))
-    totals = [simulate(hours, batch, plant) for batch in batches(modules, LANES)]
+    curtails = case.grid.excess == "curtail"
+    totals = [simulate(hours, batch, plant, curtails) for batch in batches(modules, LANES)]
     return np.concatenate(totals, axis=2)[..., : len(modules)].transpose(0, 2, 1)
