@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations.tunnel.schema import Source, TunnelCase
+from formulations.tunnel.schema import Module, TunnelCase
 from modelkit.errors import InputError
 
 _MOST_DESIGNS = 2_000_000
@@ -39,7 +39,7 @@ def all_designs(case: TunnelCase) -> Designs:
     return Designs(np.column_stack([np.repeat(wind, counts), pv]), case.battery.max)
 
 
-def most_that_fit(source: Source, surface: float | np.ndarray) -> np.ndarray:
+def most_that_fit(source: Module, surface: float | np.ndarray) -> np.ndarray:
     fitting = np.floor(np.maximum(surface, 0) / source.footprint + 1e-9)
     return fitting if source.max is None else np.minimum(fitting, source.max)
 

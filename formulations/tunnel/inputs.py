@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,19 @@ import xarray as xr
 from formulations.tunnel.designs import Designs, all_designs
 from formulations.tunnel.schema import TunnelCase
 from modelkit.context import Context
-from modelkit.data.axis import Axis, Time, make_axis
+from modelkit.data.axis import Axis, Time, zone_of
 from modelkit.data.series import Series, infer_axis, resolve_series
 from modelkit.data.weather import load_weather, plane_irradiance, pv_output, wind_output
 from modelkit.errors import InputError, Problems
+from modelkit.schema import Schema
 from modelkit.uncertainty.generators import Generator, fit_generator, random_stream
-from modelkit.uncertainty.history import HOURS, hour_of_year, standard_offset, to_days
+from modelkit.uncertainty.history import (
+    HOURS,
+    complete_days,
+    hour_of_year,
+    standard_offset,
+    to_days,
+)
 
 #: What the scenarios draw.
 QUANTITIES = ("irradiance", "wind_speed", "price")
@@ -52,7 +60,7 @@ class Site:
 
 def load_site(case: TunnelCase, context: Context) -> Site:
     weather = load_weather(case.weather, context)
-    zone = make_axis(Time.model_validate({"timezone": case.timezone}), weather).timezone
+    zone = case.time.timezone or zone_of(weather)
     year, problems = _plain_year(zone), Problems()
     with problems.collect():
         designs = all_designs(case)
@@ -85,17 +93,14 @@ def _plain_year(zone: str) -> Axis:
     return Axis(time, np.ones(HOURS), np.ones(HOURS), zone)
 
 
-def _hourly(zone: str) -> Time:
-    return Time.model_validate({"duration": 1, "timezone": zone})
-
-
 def _series(
     spec: Series, year: Axis, context: Context, where: str, unit: str, low: float = -np.inf
 ) -> pd.Series:
     """A file over its own hours; a pattern over `year`."""
     axis = year
     if spec.file:
-        axis = infer_axis(_hourly(year.timezone), {where: spec}, context, None)  # type: ignore[arg-type]
+        hourly = Time.model_validate({"duration": 1, "timezone": year.timezone})
+        axis = infer_axis(hourly, cast(Schema, {where: spec}), context, None)
     return resolve_series(spec, axis, context, where, unit, low).to_series()
 
 
@@ -187,10 +192,14 @@ def _note_assumptions(site: Site, context: Context) -> None:
     if len(site.generator.walkers) > 1 and site.case.scenarios.method == "analogue":
         groups = "; ".join(" and ".join(names) for names in site.generator.walkers)
         context.note(f"These cover different dates, and are drawn independently: {groups}.")
+    for name in QUANTITIES:
+        recorded = np.flatnonzero(complete_days(site.days[name]))
+        if gaps := recorded[-1] - recorded[0] + 1 - len(recorded):
+            context.note(f"The history of {name} has gaps on {gaps:,} days, which are left out.")
     if np.nanmean(price) > 20 * site.tariff.mean() > 0:
         raise InputError(
             f"grid.sell averages {np.nanmean(price):.4g}, and grid.buy {site.tariff.mean():.4g}. "
-            "Both are per kWh: for a price per MWh, set grid.sell.scale=0.001."
+            f"Both are per kWh: for a price per MWh, set grid.sell.unit={site.case.currency}/MWh."
         )
     if site.load.max() > limit:
         context.note(

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from modelkit.data.axis import TimeZone
+from modelkit.data.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.weather import PV, Weather, Wind
 from modelkit.schema import Case, Schema, key
@@ -14,7 +14,13 @@ from modelkit.uncertainty.rates import Rate
 MODULES = ("wind", "pv", "battery")
 
 
-class Source(Schema):
+class Clock(Schema):
+    timezone: TimeZone | None = key(
+        None, "Zone of patterns, the rule and files that state none. By default the weather's."
+    )
+
+
+class Module(Schema):
     power: float = key(doc="Rated power of a module.", unit="kW", gt=0)
     footprint: float = key(doc="Surface that a module takes.", unit="m2", gt=0)
     capex: float = key(doc="Installed cost.", unit="EUR/kW", ge=0)
@@ -22,11 +28,11 @@ class Source(Schema):
     max: int | None = key(None, "Most modules. By default as many as fit.", ge=0)
 
 
-class Turbines(Source):
+class Turbines(Module):
     output: Wind = key(Wind(), "How wind speed becomes power.")
 
 
-class Panels(Source):
+class Panels(Module):
     output: PV = key(PV(), "How irradiance becomes power.")
 
 
@@ -124,9 +130,7 @@ class TunnelCase(Case):
     """Units are given for EUR; they follow `currency`."""
 
     currency: str = key("EUR", "A label for money; nothing is converted.")
-    timezone: TimeZone | None = key(
-        None, "Zone of patterns and the rule. By default the weather's."
-    )
+    time: Clock = key(Clock(), "The local clock.")
     load: Series = key(doc="The site's load: the same in every year.", unit="kW")
     weather: Weather = key(doc="The history of irradiance and wind: a year or more.")
     surface: float = key(doc="Room for wind and PV modules.", unit="m2", ge=0)

@@ -107,7 +107,7 @@ def test_files_land_on_the_local_calendar(tmp_path):
     table.to_csv(tmp_path / "site.csv", index_label="time")
     files = [f"{key}={{file:{tmp_path}/site.csv,column:{name}}}" for key, name in
              (("load", "load"), ("grid.sell", "price"))]  # fmt: skip
-    site = prepare("tunnel_1", [*files, "timezone=Europe/Rome"]).load()
+    site = prepare("tunnel_1", [*files, "time.timezone=Europe/Rome"]).load()
     july = 181 * 24
     assert site.load[0, [5, july + 5]].tolist() == [105, 706]
     assert site.charging[0, [5, 6, 18, 19, july + 5, july + 18]].tolist() == [0, 1, 1, 0, 1, 0]
@@ -126,7 +126,7 @@ def test_files_land_on_the_local_calendar(tmp_path):
         ("scenarios.holdout=2019", "need dated files"),
         ("scenarios.merge=nowhere", "scenarios.merge: there is no file"),
         ("surface=1e9", "over 2,000,000 designs"),
-        ("grid.sell=60", "grid.sell.scale=0.001"),
+        ("grid.sell=60", "grid.sell.unit=EUR/MWh"),
         ("grid.buy=-1", "grid.buy: the value -1"),
         ("finance.discount_rate=4", "finance.discount_rate"),
         ("battery.charge_until=6", "different hours"),
