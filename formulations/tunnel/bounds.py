@@ -12,7 +12,7 @@ price, and the third by one fill a year.
 import numpy as np
 
 from formulations.tunnel.designs import module_costs
-from formulations.tunnel.kernels import bargains, batches, pool_hours, strain, survey
+from formulations.tunnel.kernels import LANES, bargains, batches, pool_hours, strain, survey
 from formulations.tunnel.rule import ROUNDING, baseline_cost, equipment
 from formulations.tunnel.scenario import Scenario
 from formulations.tunnel.schema import TunnelCase
@@ -39,8 +39,8 @@ class Bounds:
         self.on_filling = on_filling / battery.charge_efficiency
 
     def rough(self, pairs: np.ndarray) -> np.ndarray:
-        """Nearly free for each pair. It lets output meet the load of any hour in its class, sells
-        the rest at no loss and without limit, and finds the battery full each evening."""
+        """Nearly free for each pair. It lets output meet the load of any hour in its class, and
+        sells the rest at no loss and without limit."""
         sums = pool_hours(self.hours, *pairs.max(axis=0), self.value)
         used = [
             np.minimum(batch[0, :, None] * sums[0] + batch[1, :, None] * sums[1], sums[2]).sum(
@@ -49,14 +49,16 @@ class Bounds:
             for batch in batches(pairs, _BATCH)
         ]
         saving = np.concatenate(used)[: len(pairs)] + (pairs * sums[3:].sum(axis=1)).sum(axis=1)
-        return saving + self._battery_gain(self._nightly_load()) - self._ownership(pairs)
+        return saving + self._battery_gain(self._most_discharged(pairs)) - self._ownership(pairs)
 
     def close(self, pairs: np.ndarray) -> np.ndarray:
         """Exact without a battery; minus infinity where the connection must be overloaded."""
-        plant, found = equipment(self.case), []
-        for batch in batches(pairs, _BATCH):
-            bill, out = survey(self.hours, batch, self.case.battery.max, tuple(plant), self.value)
-            found.append(np.vstack([bill, strain(self.hours, batch, plant.limit, self.value), out]))
+        limit, found = self.case.grid.limit, []
+        for batch in batches(np.hstack([pairs, pairs]), _BATCH):
+            bill, discharged = self._survey(batch)
+            found.append(
+                np.vstack([bill, strain(self.hours, batch, limit, self.value), discharged])
+            )
         table = np.hstack(found)[:, : len(pairs)]
         bill, excess, spilt, discharged = table[0], table[1:5], table[5], table[6:]
         # Energy that would have been curtailed is stored without losing a sale.
@@ -69,16 +71,19 @@ class Bounds:
         each = installed + maintenance * self.scenario.discount.sum()
         return (pairs * each[:2]).sum(axis=1) + self.batteries * each[2]
 
-    def _nightly_load(self) -> np.ndarray:
-        """The valued energy discharged, if each night takes its whole load from a full battery."""
-        hours, battery = self.scenario.hours, self.case.battery
-        night = ~hours.charging
-        starts = np.flatnonzero(night & np.diff(night, prepend=False))
-        wanted = (
-            np.add.reduceat((hours.load * night).ravel(), starts) / battery.discharge_efficiency
-        )
-        worth = self.value[starts // night.shape[1]]
-        return (np.minimum(wanted, self.batteries * battery.usable) * worth).sum(axis=1)[:, None]
+    def _survey(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        plant = tuple(equipment(self.case))
+        return survey(self.hours, batch, self.case.battery.max, plant, self.value)
+
+    def _most_discharged(self, pairs: np.ndarray) -> np.ndarray:
+        """Pairs with like wind counts share one bound: a battery that is charged by the most
+        wind and PV among them, and meets the deficits left by the least."""
+        group = pairs[:, 0] * LANES // (pairs[:, 0].max() + 1)
+        most = np.zeros((LANES, 2), int)
+        np.maximum.at(most, group, pairs)
+        least = most.copy()
+        np.minimum.at(least, group, pairs)
+        return self._survey(next(batches(np.hstack([most, least]), LANES)))[1][:, group]
 
     def _battery_gain(self, discharged: np.ndarray) -> np.ndarray:
         """The most that batteries save on energy, less the replacements that this takes."""

@@ -120,18 +120,22 @@ def pool_hours(hours: tuple, most_wind: int, most_pv: int, value: np.ndarray) ->
 def survey(
     hours: tuple, pairs: np.ndarray, batteries: int, equipment: tuple, value: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For pairs of wind and PV counts, given over (module, pair), with each year worth `value`:
+    """For pairs of wind and PV counts, with each year worth `value`:
 
     - the energy bill without a battery;
     - over (battery count, pair), a bound on the energy discharged. It comes from a battery that
       starts each year full and takes each day's surplus and each night's deficit in one step.
+
+    The rows of `pairs` are the counts in charging hours, then those in discharging hours.
     """
     wind, pv, price, load, tariff, charging = hours
     usable, power, charge_efficiency, discharge_efficiency, limit = equipment
     count = pairs.shape[1]
     turbines, panels = _zeros(count), _zeros(count)
+    night_turbines, night_panels = _zeros(count), _zeros(count)
     for i in range(count):
         turbines[i], panels[i] = pairs[0, i], pairs[1, i]
+        night_turbines[i], night_panels[i] = pairs[2, i], pairs[3, i]
     bill, offered, wanted = _zeros(count), _zeros(count), _zeros(count)
     level = _zeros((batteries + 1) * count).reshape(batteries + 1, count)
     discharged = _zeros((batteries + 1) * count).reshape(batteries + 1, count)
@@ -150,7 +154,7 @@ def survey(
             else:
                 hours_discharging += 1
                 for i in range(count):
-                    net = demand - turbines[i] * gust - panels[i] * sun
+                    net = demand - night_turbines[i] * gust - night_panels[i] * sun
                     bill[i] += buy * max(net, 0.0) - sell * min(max(-net, 0.0), limit)
                     wanted[i] += max(net, 0.0)
             if h + 1 < steps and (charging[y, h] or not charging[y, h + 1]):
