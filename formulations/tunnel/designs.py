@@ -26,7 +26,7 @@ class Designs:
 
 
 def all_designs(case: TunnelCase) -> Designs:
-    turbines = min(most_that_fit(case.wind, case.surface), _MOST_DESIGNS)
+    turbines = np.minimum(most_that_fit(case.wind, case.surface), _MOST_DESIGNS)
     wind = np.arange(int(turbines) + 1)
     choices = most_that_fit(case.pv, case.surface - wind * case.wind.footprint) + 1
     if choices.sum() * (case.battery.max + 1) > _MOST_DESIGNS:

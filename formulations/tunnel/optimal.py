@@ -56,43 +56,25 @@ def solve_optimal(site: Site, context: Context) -> xr.Dataset:
         f"dispatch=optimal works on {len(scenarios)} scenarios (optimal.scenarios) and "
         f"{case.optimal.days} days a year (optimal.days), and knows their future."
     )
-    search, numbers = (
-        Search(case, site.designs, scenarios.__getitem__, context),
-        np.arange(len(scenarios)),
-    )
+    search = Search(case, site.designs, scenarios.__getitem__, context)
+    numbers, data = np.arange(len(scenarios)), tabulate(case, scenarios)
+    model = context.extend(build_model(case, data))
     try:
         sizing = search.size(numbers.tolist())
         by_rule = shortlist(search, sizing)
     except SolveError:
         context.note("The battery rule cannot keep within grid.limit; optimal dispatch may.")
         sizing, by_rule = None, np.empty((0, 3), int)
-
-    data = tabulate(case, scenarios)
-    model = context.extend(build_model(case, data))
-    design, bound = _best_design(model, by_rule, context)
-    program = Program.of(model, case.solver, context.log)
-    designs = dict.fromkeys(map(tuple, [design, *by_rule]))
-    with context.progress("Dispatching the alternatives", len(designs)) as advance:
-        solutions = {}
-        for modules in designs:
-            if solution := _dispatch(program, modules, required=not solutions):
-                solutions[modules] = solution
-            advance()
-    order = [
-        modules for modules in dict.fromkeys(map(tuple, [*by_rule, design])) if modules in solutions
-    ]
-    outcomes = _outcomes(model, {modules: solutions[modules] for modules in order}, scenarios, site)
+    best, bound = _best_design(model, by_rule, context)
+    solutions = _dispatch_each(model, by_rule, best, context)
+    outcomes = _outcomes(model, solutions, scenarios, site)
     result = decision_result(site, outcomes, numbers, sizing)
-    chosen = solutions[
-        tuple(result.modules.sel(alternative=result.choice.sel(criterion="mean")).values)
-    ]
+    chosen = solutions[tuple(result.plan.values)]
     _add_operation(result, chosen, data, case.currency)
-    _add_rule(
-        result, under_the_rule(search, outcomes.modules, numbers, gradual=True), case.currency
-    )
-    return result.assign_attrs(
-        outcome(graded(chosen, min(bound, chosen.objective), case.solver.gap))
-    )
+    rule = under_the_rule(search, outcomes.modules, numbers, gradual=True)
+    _add_rule(result, rule, case.currency)
+    proven = graded(chosen, min(bound, chosen.objective), case.solver.gap)
+    return result.assign_attrs(outcome(proven))
 
 
 def _best_design(model: Model, guesses: np.ndarray, context: Context) -> tuple[np.ndarray, float]:
@@ -110,6 +92,19 @@ def _best_design(model: Model, guesses: np.ndarray, context: Context) -> tuple[n
     engine = Benders(split, context)
     point = engine.converge({"modules": columns.copy(data=guesses[0])} if len(guesses) else None)
     return point.master.x[columns.values].round().astype(int), engine.bound
+
+
+def _dispatch_each(
+    model: Model, others: np.ndarray, best: np.ndarray, context: Context
+) -> dict[tuple[int, ...], Solution]:
+    program = Program.of(model, context.case.solver, context.log)
+    designs, solutions = dict.fromkeys(map(tuple, [*others, best])), {}
+    with context.progress("Dispatching the alternatives", len(designs)) as advance:
+        for modules in designs:
+            if solution := _dispatch(program, modules, required=modules == tuple(best)):
+                solutions[modules] = solution
+            advance()
+    return solutions
 
 
 def _dispatch(program: Program, modules: tuple[int, ...], required: bool) -> Solution | None:
@@ -143,7 +138,8 @@ def _outcomes(
     cash_flow, costs, cycles = [], [], []
     for modules, solution in solutions.items():
         terms = cost_breakdown(model, solution)
-        yearly = sum(solution.value(f"yearly_{term}").transpose(*STEP[:2]).values for term in TERMS)
+        own = [solution.value(f"yearly_{term}").transpose(*STEP[:2]) for term in TERMS]
+        yearly = np.sum(own, axis=0)
         yearly[:, 0] += terms.drop_sel(term=list(TERMS)).sum("term").values
         cash_flow.append(baseline - yearly)
         costs.append(terms.mean("scenario"))

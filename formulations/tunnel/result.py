@@ -51,7 +51,7 @@ def decision_result(
     result["score"] = described(score, money, "figure that the criterion judges by")
     result["choice"] = described(choose(score), "1", "choice")
     if sizing:
-        result.update(sizing_variables(site, sizing).reindex(scenario=numbers))
+        result.update(sizing_variables(site, sizing))
         _count_optima(result, site, sizing)
     _add_plan(result, outcomes, money)
     headline = "plan plan_npv plan_payback cost choice"

@@ -123,7 +123,8 @@ class Search:
             def npv(number: int) -> np.ndarray:
                 return operate(self.case, self.scenario(number), self.designs.modules[at]).npv
 
-            return sum(stream(npv, numbers, self.context, "Finding the best mean")) / len(numbers)
+            found = stream(npv, numbers, self.context, "Finding the best mean")
+            return sum(found, np.zeros(len(at))) / len(numbers)
 
         stake = 1 + baseline_cost(self.scenario(numbers[0])).sum()
         exact = sizing.runs == len(numbers)

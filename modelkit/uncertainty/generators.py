@@ -67,7 +67,7 @@ class Generator:
     def positions(self, seed: int, number: int, years: int = 1) -> dict[str, np.ndarray]:
         """The hours of the history that `draw` repeats. With these, what is derived from a
         variable (a turbine's output, say) is computed once and then looked up."""
-        positions = {}
+        positions: dict[str, np.ndarray] = {}
         for names, walker in self.walkers.items():
             rng = random_stream(seed, number, "hourly " + names[0])
             at = walker.positions(rng, years).reshape(years, HOURS)
@@ -119,5 +119,5 @@ def _groups(complete: Mapping[str, np.ndarray]) -> list[tuple[str, ...]]:
 def _dark_hours(days: np.ndarray) -> tuple[np.ndarray, int]:
     years = days.reshape(-1, DAYS, 24)
     lit = near_dates((years > 0).any(axis=0), _DARK_WITHIN)
-    recorded = near_dates(np.isfinite(years).any(axis=0), _DARK_WITHIN)
+    recorded = near_dates(np.isfinite(years).sum(axis=0) > 0, _DARK_WITHIN)
     return (recorded & ~lit).ravel(), int((days == 0).argmax())

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import modelkit
-from formulations.tunnel import plots, study
+from formulations.tunnel import inputs, plots, study
 from modelkit import InputError, SolveError
 from modelkit.runner import prepare
 
@@ -13,9 +13,16 @@ SMALL = ["scenarios.count=9", "finance.years=3", "surface=500", "battery.max=6"]
 SMALL += ["pv.capex=600", "wind.capex=900", "battery.capex=30", "battery.cycles=300", "load.mean=9"]
 
 
+@pytest.fixture(scope="module")
+def weather():
+    job = prepare("tunnel_2")
+    return inputs.load_weather(job.case.weather, job.context)
+
+
 @pytest.fixture(autouse=True)
-def _no_statistics(monkeypatch, request):
-    """Fitting the Markov chains for the comparison takes longer than these small cases do."""
+def _quick_start(monkeypatch, request, weather):
+    """Reading the weather and comparing the generators take longer than these small cases do."""
+    monkeypatch.setattr(inputs, "load_weather", lambda spec, context: weather)
     if "statistics" not in request.node.name:
         monkeypatch.setattr(study, "scenario_variables", lambda site: xr.Dataset())
 
@@ -90,6 +97,12 @@ def test_optimal_dispatch_uses_a_time_of_use_tariff():
     model = modelkit.build("tunnel_2", [*SMALL, *keys])
     model.solve("highs", mip_rel_gap=0, output_flag=False)
     assert result.objective == pytest.approx(model.objective.value)
+
+
+def test_optimal_dispatch_keeps_to_a_users_own_constraint():
+    keys = ["dispatch=optimal", "optimal={scenarios:1,days:2}"]
+    result = run(*keys, "+constraints.few='sum(modules) >= 5'")
+    assert result.plan.sum() == result.modules.sum("module").min() == 5 > result.best_modules.sum()
 
 
 def test_only_optimal_dispatch_can_shave_a_daytime_peak():
