@@ -10,11 +10,13 @@ import pandas as pd
 from modelkit.data import numbers
 from modelkit.data.cells import Cells
 from modelkit.data.clock import Stamps, stated_zone
-from modelkit.data.layout import fold
+from modelkit.data.layout import find_column, fold
 from modelkit.data.options import ReadOptions
 from modelkit.data.stamps import find_stamps, one_row_a_step
 from modelkit.data.units import parse_unit, split_unit
 from modelkit.errors import InputError, suggest
+
+__all__ = ["Record", "find_column", "from_cells"]
 
 
 @dataclass
