@@ -144,8 +144,8 @@ def _month(word: str) -> int | None:
 
 
 def _days(dates: list[str], order: str | None, place: Place) -> np.ndarray:
-    if order:
-        return _days_in(dates, order)
+    if order or all(date[:4].isdigit() for date in dates):
+        return _days_in(dates, order or "ymd")
     day_first, month_first = _days_in(dates, "dmy"), _days_in(dates, "mdy")
     differ = day_first.view(int) != month_first.view(int)
     faults = np.isnat(day_first).sum(), np.isnat(month_first).sum()

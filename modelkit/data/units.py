@@ -22,6 +22,7 @@ _ATOMS: dict[str, tuple[float, dict[str, int]]] = {
     **dict.fromkeys(("mph", "mp/h"), (1609.344, _SPEED)),
     **dict.fromkeys(("1", "pu", "p.u."), (1.0, {})),
     **dict.fromkeys(("ct", "cent", "cents", "c€", "¢", "c", "p"), (0.01, {"money": 1})),
+    **dict.fromkeys(("watt", "watts"), (1.0, _POWER)),
     "%": (0.01, {}),
     "s": (1 / 3600, {"time": 1}),
     "min": (1 / 60, {"time": 1}),
@@ -97,6 +98,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
             text in ("C", "F", "K", "W", "w", "J", "m", "h", "t") or not re.fullmatch(r"\w", text)
         ) and parse_unit(text):
             return header[: found.start()].strip() or header, text
+    if header == "W":
+        return header, header
     # With no brackets, only what cannot be an ordinary word.
     energy = r"(?:[kmg]wh?|wh|[kmg]j)"
     money = rf"(?:{_CURRENCY}|ct|[€$£])"
