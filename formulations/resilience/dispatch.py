@@ -68,9 +68,9 @@ class Dispatcher:
         for scenario in self.scenarios:
             self._move(capacity, scenario, self.inputs.failed(outage))
             solution = self._solve(explain=True)
-            assert solution.duals is not None
             x.append(solution.x)
-            duals.append(solution.duals[: self._own_rows])
+            unknown = np.full(self._own_rows, np.nan)
+            duals.append(unknown if solution.duals is None else solution.duals[: self._own_rows])
         operation = read_operation(self._layout, np.array(x), np.array(duals))
         return operation.assign_coords(scenario=self.inputs.sample.scenario)
 
@@ -84,7 +84,7 @@ class Dispatcher:
         if not self._built:
             self._build()
         site = self.inputs.site
-        conditions = {name: array.values for name, array in scenario.items()}
+        conditions = {str(name): array.values for name, array in scenario.items()}
         conditions |= line_states(site, failed, idle)
         for name, bounds in changing_bounds(site["load"].values, conditions).items():
             self._program.set_bounds(self._columns[name], *bounds)

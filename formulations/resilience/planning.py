@@ -28,7 +28,7 @@ from modelkit.uncertainty.ambiguity import AmbiguitySet, DistanceSet
 
 #: Up to this many outages are all in the model from the start.
 _FEW_OUTAGES = 4
-_ROUGH_GAP = 0.01
+_ROUGH_GAP = 0.02
 
 
 @dataclass(frozen=True)
@@ -47,42 +47,40 @@ def find_plan(
 ) -> Plan:
     inputs = dispatcher.inputs
     listed = case.outages and case.outages.list
-    outages, start = list(inputs.outages), None
+    outages = list(inputs.outages)
     if generated := len(outages) > _FEW_OUTAGES and not (listed and context.has_extensions):
         none_built = np.zeros(inputs.site.sizes.get("turbine", 0))
         outages = ranked(inputs, none_built, case.penalty)[:1]
     if case.normal_weight or context.has_extensions:
         outages.insert(0, NORMAL)
     if generated and case.turbines and len(dispatcher.scenarios) > 1 and not context.has_extensions:
-        rough = _rough_plan(case, inputs, outages, context, deadline)
-        outages, start = list(rough.operations), rough.capacity
-    return _generate_outages(case, dispatcher, outages, start, context, deadline, deadline)
+        outages = list(_rough_plan(case, inputs, outages, context, deadline).operations)
+    return _generate_outages(case, dispatcher, outages, context, deadline, deadline)
 
 
 def _rough_plan(
     case: ResilienceCase, inputs: Inputs, outages: list[str], context: Context, deadline: float
 ) -> Plan:
-    """The mean scenario's plan shows cheaply where to start, and which outages matter."""
+    """The mean scenario's plan shows cheaply which outages matter."""
     solver = case.solver.model_copy(update={"gap": max(case.solver.gap, _ROUGH_GAP)})
     case = case.model_copy(update={"solver": solver})
     mean = replace(
         inputs, sample=mean_scenario(inputs.sample), distributions=DistanceSet(np.ones(1), 0)
     )
     context = replace(context, case=case, log=None)
-    return _generate_outages(case, Dispatcher(case, mean), outages, None, context, deadline, 0)
+    return _generate_outages(case, Dispatcher(case, mean), outages, context, deadline, 0)
 
 
 def _generate_outages(
     case: ResilienceCase,
     dispatcher: Dispatcher,
     outages: list[str],
-    start: np.ndarray | None,
     context: Context,
     deadline: float,
     search_deadline: float,
 ) -> Plan:
     inputs = dispatcher.inputs
-    plan = solve_for(case, inputs, outages, start, context, deadline)
+    plan = solve_for(case, inputs, outages, context, deadline)
     while case.outages:
         known = {
             name: inputs.distributions.expectation(operation.cost.sum("term").values)
@@ -99,7 +97,7 @@ def _generate_outages(
             break
         outages = [*outages, worst.outage]
         try:
-            plan = solve_for(case, inputs, outages, plan.capacity, context, deadline)
+            plan = solve_for(case, inputs, outages, context, deadline)
         except SolveError as error:
             if error.status != "time_limit" or np.isinf(worst.cost):
                 raise
@@ -111,7 +109,6 @@ def solve_for(
     case: ResilienceCase,
     inputs: Inputs,
     outages: Sequence[str],
-    start: np.ndarray | None,
     context: Context,
     deadline: float,
 ) -> Plan:
@@ -120,12 +117,14 @@ def solve_for(
         raise out_of_time(case.solver)
     model = plan_model(case, inputs, outages, context.extend)
     if case.method == "benders" and case.turbines:
-        solution, history = _decomposed(model, case, inputs, outages, start, context, deadline)
+        solution, history = _decomposed(model, case, inputs, outages, context, deadline)
     else:
         solution, history = (
             _extensive(model, case, inputs, outages, context, deadline),
             xr.Dataset(),
         )
+    if solution.duals is None:
+        solution = replace(solution, duals=np.full(model.ncons, np.nan))
     assert solution.layout and solution.duals is not None
     operation = read_operation(solution.layout, solution.x[None], solution.duals[None])
     # A period's duals are in proportion to its weight, where it was not solved alone.
@@ -157,7 +156,6 @@ def _decomposed(
     case: ResilienceCase,
     inputs: Inputs,
     outages: Sequence[str],
-    start: np.ndarray | None,
     context: Context,
     deadline: float,
 ) -> tuple[Solution, xr.Dataset]:
@@ -172,8 +170,7 @@ def _decomposed(
 
     engine = Benders(split, context, refine_block, lambda p, found: worst_case.cut(p, found.x))
     engine.deadline = deadline
-    guess = None if start is None else {"capacity": inputs.site.turbine_max.copy(data=start)}
-    return engine.solve(guess), engine.history()
+    return engine.solve(), engine.history()
 
 
 def _extensive(

@@ -55,8 +55,8 @@ def make_result(
     )
     result.attrs["headline"] = " ".join(name for name in headline.split() if name in result)
     result.attrs |= {"timezone": site.attrs["timezone"], "currency": case.currency}
-    varies = {"plan": case.turbines, "outage": case.outages}
-    varies["scenario"] = case.outages or case.scenarios.count > 1
+    varies = {"plan": bool(case.turbines), "outage": bool(case.outages)}
+    varies["scenario"] = varies["outage"] or case.scenarios.count > 1
     result = result.transpose("plan", "outage", "scenario", ..., "time")
     return result.squeeze([dim for dim, matters in varies.items() if not matters], drop=True)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from formulations.components.common import add_up
 from formulations.resilience.feeder import islands
 from formulations.resilience.gas_check import GasPhysics, GasState, weymouth_residual
 from formulations.resilience.inputs import NORMAL, Inputs
@@ -83,17 +84,14 @@ def _energised(inputs: Inputs, operation: xr.Dataset) -> xr.DataArray:
 
 
 def _check_feeder(case: ResilienceCase, state: xr.Dataset, context: Context) -> None:
-    def total(name: str) -> xr.DataArray | float:
-        if name not in state:
-            return 0.0
-        return state[name].sum({"bus", "generator", "storage", "turbine"} & set(state[name].dims))
+    def total(*names: str) -> xr.DataArray:
+        flows = [state[name] for name in names if name in state]
+        return add_up(flow.sum(set(flow.dims) - set(state.losses.dims)) for flow in flows)
 
     supplies = ("grid_import", "generation", "output", "discharge", "shed_critical", "shed_other")
-    missed = abs(sum(map(total, supplies)) - sum(map(total, ("demand", "charge", "losses"))))
-    if np.max(missed) > 1e-5 * max(1.0, float(state.demand.sum("bus").max())):
-        raise SolveError(
-            f"The solver's answer misses the power balance by {np.max(missed):.2g} kW."
-        )
+    missed = float(abs(total(*supplies) - total("demand", "charge", "losses")).max())
+    if missed > 1e-5 * max(1.0, float(state.demand.sum("bus").max())):
+        raise SolveError(f"The solver's answer misses the power balance by {missed:.2g} kW.")
     if state.cone_error > 2 * case.feeder.tolerance + 1e-4:
         context.note(
             f"The power flow is not exact: a line loses up to {float(state.cone_error):.3g} kVA "

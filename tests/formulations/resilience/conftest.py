@@ -65,3 +65,14 @@ def branched(island):
         weather="pvlib:703165TY.csv",
         scenarios={"count": 3},
     )
+
+
+@pytest.fixture
+def lean(branched):
+    """The same without gas, storage, ramps and fixed costs: its model is much quicker to build."""
+    turbines = {"candidates": [{"bus": bus} for bus in (2, 4, 6)], "ramp": 1, "fixed_cost": 0}
+    return branched | {
+        "feeder": branched["feeder"] | {"storage": None, "tolerance": 1e-3},
+        "turbines": branched["turbines"] | turbines,
+        "gas": None,
+    }

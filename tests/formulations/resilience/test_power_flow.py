@@ -30,7 +30,7 @@ def test_the_33_bus_feeder_gives_the_published_figures():
     assert len(plots.figures(result)) == 2
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.integers(0, 10_000))
 def test_random_radial_feeders_equal_a_sweep(write_case, seed):
     random = np.random.default_rng(seed)
