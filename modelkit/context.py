@@ -43,7 +43,7 @@ class Context:
 
     def path(self, name: str, key: str) -> Path:
         """Find the input file given under `key`, and record its hash for the result."""
-        path = self._locate(name)
+        path = self.locate(name)
         if not path.is_file():
             near = [file.name for file in path.parent.glob(f"*{path.suffix}") if file.is_file()]
             hint = f" {suggest(path.name, near)}" if near else ""
@@ -56,7 +56,8 @@ class Context:
                 raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
         return path
 
-    def _locate(self, name: str) -> Path:
+    def locate(self, name: str) -> Path:
+        """Where a file or folder named in the case is, whether or not it exists."""
         if name.startswith("pvlib:"):
             pvlib = importlib.util.find_spec("pvlib")
             assert pvlib and pvlib.origin

@@ -15,8 +15,8 @@ from modelkit.context import Context
 from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis, make_axis
 from modelkit.data.dates import parse_stamps
+from modelkit.data.layout import find_column
 from modelkit.data.options import Source
-from modelkit.data.record import find_column
 from modelkit.data.series import Series, infer_axis, resolve_series
 from modelkit.data.source import open_source
 from modelkit.data.table import Table, open_table

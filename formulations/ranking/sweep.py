@@ -45,7 +45,7 @@ def read_sweep(case: RankingCase, context: Context) -> xr.DataArray:
 
 
 def _finished_jobs(sweep: str, context: Context) -> list[str]:
-    folder = context._locate(sweep)
+    folder = context.locate(sweep)
     if not folder.is_dir():
         raise InputError(f"sweep: there is no folder {folder}.")
     try:

@@ -10,13 +10,14 @@ import pandas as pd
 from modelkit.data import numbers
 from modelkit.data.cells import Cells
 from modelkit.data.clock import Stamps, stated_zone
-from modelkit.data.layout import find_column, fold
+from modelkit.data.layout import fold
 from modelkit.data.options import ReadOptions
 from modelkit.data.stamps import find_stamps, one_row_a_step
 from modelkit.data.units import parse_unit, split_unit
 from modelkit.errors import InputError, suggest
 
-__all__ = ["Record", "find_column", "from_cells"]
+# A point that cannot be a thousands separator. Such a column skips the slower checks.
+_HAS_POINT = re.compile(r"-?(0\.\d+|\d+\.(\d{1,2}|\d{4,}))")
 
 
 @dataclass
@@ -126,6 +127,9 @@ def _strip_unit(cells: Cells, name: str) -> str | None:
 
 def _column(cells: Cells, name: str, marks: list[str], record: Record) -> pd.Series:
     text = cells.text[name]
+    plain = not marks and cells.decimal != "," and any(map(_HAS_POINT.fullmatch, text.array[:20]))
+    if plain and (quick := numbers.plain_numbers(text)) is not None:
+        return pd.Series(quick + 0.0, text.index)
     if marks:
         cells.text[name] = text = text.mask(text.isin(marks), "")
     sample = text.iloc[:: len(text) // 200 + 1]

@@ -11,7 +11,7 @@ def lognormal_factor(rng: np.random.Generator, spread: float) -> float:
 def drifting_factors(
     rng: np.random.Generator, duration: np.ndarray, spread: float, memory: float
 ) -> np.ndarray:
-    """A factor for each step. The correlation of their logarithms falls to 1/e in `memory` hours."""
+    """A factor for each step, whose logarithms have a correlation of 1/e after `memory` hours."""
     kept = np.exp(-duration / memory)
     shocks = rng.standard_normal(len(duration)) * np.sqrt(1 - kept**2)
     level, levels = rng.standard_normal(), []
