@@ -17,6 +17,8 @@ from modelkit.uncertainty.intervals import Band
 
 KEYS = {"load": "load", "generation": "generation", "buy": "grid.buy", "sell": "grid.sell"}
 POWERS = ("load", "generation")
+#: In steps.
+_MOST_HISTORY = 500_000
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class _Source:
     def _days_before(self, spec: Series, axis: Axis) -> int:
         """Values without dates of their own start with the first step. Read again for an earlier
         period, they would show the future, as would dates borrowed from later in a year."""
-        most = self.case.forecast.history
+        most = min(self.case.forecast.history, int(_MOST_HISTORY * axis.duration[0] / 24))
         if spec.values or (spec.step and not spec.start):
             return 0
         if spec.file is None:

@@ -60,10 +60,7 @@ def assemble(
     if case.timing:
         result["step_seconds"] = described(run.seconds.mean("time"), "s", "time to plan a step")
     _check(result, case)
-    for flag in FLAGS:
-        if (raised := runs[case.controller][flag].to_numpy()).any():
-            first = f"{site.axis.local[raised.argmax()]:%Y-%m-%d %H:%M}"
-            context.note(f"{flag}: {_MEANING[flag]} in {raised.sum()} step(s), from {first}.")
+    _note_events(runs[case.controller], site, context)
     headline = ("operating_cost", "savings", "covered", "peak_to_peak", "cycles", "unserved")
     shown = [name for name in (*headline, "step_seconds") if name in result and result[name].any()]
     result.attrs["headline"] = " ".join(shown)
@@ -83,6 +80,16 @@ def add_forecasts(
             _unit(case, name),
             f"forecast of the {_SIGNALS[name]}, one step ahead",
         )
+
+
+def _note_events(run: pd.DataFrame, site: Site, context: Context) -> None:
+    events = {f"{flag}: {_MEANING[flag]}": run[flag].to_numpy() for flag in FLAGS}
+    by_choice = "The site leaves the grid to shed load that is too high or too dear to import,"
+    events[by_choice] = run.islanded.to_numpy() & site.connected[: len(run)]
+    for event, steps in events.items():
+        if steps.any():
+            first = f"{site.axis.local[steps.argmax()]:%Y-%m-%d %H:%M}"
+            context.note(f"{event} in {steps.sum()} step(s), from {first}.")
 
 
 def _unit(case: ControlCase, signal: str) -> str:

@@ -46,7 +46,7 @@ class Forecast(Schema):
     )
     history: int = key(28, "Days before the first step that forecasts learn from.", ge=0, le=3660)
     coverage: float = key(0.9, "Share of values that an interval aims to hold.", gt=0, lt=1)
-    width: float = key(0.1, "Half-width of nominal and given forecasts, as a share.", ge=0)
+    width: float = key(0.1, "Half-width of nominal and given forecasts, as a share.", ge=0, le=10)
     known: list[Signal] = key([], "Signals known in advance, such as a tariff.")
     given: dict[Signal, GivenForecast] = key({}, "Your own forecasts, by signal.")
     network: Method = key(Method(), "How the networks are trained.")
@@ -60,7 +60,10 @@ class ControlCase(Case, Settings):
     braking: Braking | None = key(None, "Adds a generated stand-in for trams' braking energy.")
     grid: Grid = key(doc="The connection to the main grid.")
     noise: float = key(
-        0.0, "Three standard deviations of the noise on signals not `known`, as a share.", ge=0
+        0.0,
+        "Three standard deviations of the noise on signals not `known`, as a share.",
+        ge=0,
+        le=10,
     )
     forecast: Forecast = key(Forecast(), "What the controller expects.")
     controller: Strategy = key("robust", "The controller whose cost is the objective.")

@@ -14,6 +14,7 @@ from modelkit.schema import Schema, key
 #: The step lengths of Roussineau (2018), section 5.5.1, which add up to 96 hours.
 VARIABLE_STEPS = np.repeat([1.0, 2.0, 3.0, 6.0, 12.0], 4)
 _MOST_STEPS = 5000
+_MOST_REACH = 20_000
 _MOST_HOURS = 8784
 
 _Pair = Annotated[float, Field(ge=0, le=2)]
@@ -83,6 +84,10 @@ class Horizon(Schema):
         total = int(self.hours / step + 1e-6)
         if total < 1:
             raise InputError(f"horizon.hours: {self.hours:g} is less than a step of {step:g} h.")
+        if total > _MOST_REACH:
+            raise InputError(
+                f"horizon.hours: that is {total:,} control steps; the limit is {_MOST_REACH:,}."
+            )
         if self.steps == "uniform":
             ends = np.arange(1, total + 1)
         else:

@@ -87,6 +87,13 @@ def test_no_load_is_shed_for_the_terminal_band_or_for_protection(case):
     assert all(flagged(result, "end_missed"))
 
 
+def test_a_load_beyond_the_connection_is_shed_only_on_an_island(case):
+    result = modelkit.run(case({"capacity": 0}, load=[10, 60], time={}))
+    assert series(result, "shed") == pytest.approx([0, 60])
+    assert series(result, "islanded").tolist() == [False, True]
+    assert "leaves the grid" in result.notes
+
+
 def test_a_start_below_the_limits_recovers_within_the_power_step_and_is_flagged(case):
     store = {"min_level": 0.5, "end": 1, "end_tolerance": 0, "power_step": 3}
     result = modelkit.run(case(store, time={"steps": 5}))
@@ -209,6 +216,8 @@ def test_the_braking_stand_in_has_the_published_features():
         ("horizon.steps=[1,2]", "they cover 3 h"),
         ("budgets.balance=[1,2]", "2 values for a plan of 48 steps"),
         ("storage.end=0.9", "between min_level and max_level"),
+        ("noise=1e308", "noise: should be less than"),
+        ("time.duration=0.001", "24,000 control steps"),
         ("load=-3", "load: the value -3"),
         ("time.duration=0.7", "steps that divide a day"),
         ("grid.outages=[{start:noon,hours:1}]", "not a date"),
