@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -81,7 +81,7 @@ def on_typical_days(scenario: Scenario, days: int, rng: np.random.Generator) -> 
 
 def stream(
     work: Callable[[int], T], numbers: Sequence[int], context: Context, task: str
-) -> Iterator[T]:
+) -> Generator[T, None, None]:
     """`work` on each scenario number, in threads, in order, and only a few at a time."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = context.case.solver.threads or cores or 1

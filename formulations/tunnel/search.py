@@ -5,6 +5,7 @@ A design is run only while its bound could still beat the best one found.
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,16 +103,16 @@ class Search:
         deadline = time.monotonic() + (self.case.solver.time_limit or np.inf)
         total, runs = np.zeros(len(self.designs.modules)), np.zeros(len(self.designs.modules), int)
         best, best_npv = [], []
-        found = stream(self._best_in, numbers, self.context, "Sizing each scenario")
-        for number, (design, race) in zip(numbers, found, strict=True):
-            if design is None:
-                raise self._overloaded(f"in scenario {number}")
-            best.append(design)
-            best_npv.append(race.values[design])
-            total += race.values
-            runs += race.exact
-            if time.monotonic() > deadline:
-                break
+        with closing(stream(self._best_in, numbers, self.context, "Sizing each scenario")) as found:
+            for number, (design, race) in zip(numbers, found, strict=True):
+                if design is None:
+                    raise self._overloaded(f"in scenario {number}")
+                best.append(design)
+                best_npv.append(race.values[design])
+                total += race.values
+                runs += race.exact
+                if time.monotonic() > deadline:
+                    break
         sized = np.array(numbers[: len(best)])
         return Sizing(sized, np.array(best), np.array(best_npv), total, runs)
 

@@ -70,6 +70,7 @@ def random_scenario(rng, years=3, days=4):
         tariff=0.2 + rng.choice([0, 0.1]) * rng.uniform(-1, 1, shape),
         charging=charging,
     )
+    hours.price[:, 24:48] -= rng.choice([0, 0, 2])  # A day on which charging pays well.
     discount, growth = (1 + rng.uniform(-0.1, 0.1, (2, 1))) ** np.arange(years)
     return Scenario(hours, discount, growth, 365 / days)
 
