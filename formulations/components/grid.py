@@ -1,13 +1,15 @@
 """A connection to an outside network, where energy is bought and sold."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import Model
+from pydantic import model_validator
 
+from formulations.components import net_metering
 from formulations.components.common import (
     Attached,
     Contribution,
@@ -22,9 +24,11 @@ from formulations.components.common import (
     tabulate,
 )
 from formulations.components.investment import Sizing, capacity_of
+from formulations.components.net_metering import NetMetering
 from modelkit.data.series import Series
 from modelkit.schema import key
 from modelkit.solve.modelling import add_cost
+from modelkit.solve.solution import Solution
 
 
 class Grid(Attached, Sizing, Impact):
@@ -36,6 +40,13 @@ class Grid(Attached, Sizing, Impact):
     export_limit: Series | None = key(None, "Most export.", "kW")
     peak_charge: float = key(0.0, "On the highest import of each period.", "EUR/kW", ge=0)
     peak_period: Literal["month", "year"] = key("month", "How often the peak is charged.")
+    net_metering: NetMetering | None = key(None, "Exports offset imports; replaces `sell`.")
+
+    @model_validator(mode="after")
+    def _has_one_tariff(self) -> Self:
+        if self.net_metering and (self.buy is None or self.sell is not None):
+            raise ValueError("net_metering credits exports at the tariff: give buy, and no sell.")
+        return self
 
 
 def load(specs: Mapping[str, Grid], loader: Loader) -> xr.Dataset:
@@ -52,11 +63,12 @@ def load(specs: Mapping[str, Grid], loader: Loader) -> xr.Dataset:
         for price, limit in (("buy", "import_limit"), ("sell", "export_limit")):
             row[price] = loader.series(getattr(spec, price), f"{where}.{price}", loader.price_unit)
             most = loader.series(getattr(spec, limit), f"{where}.{limit}", loader.power_unit, low=0)
-            if getattr(spec, price) is None:
+            if getattr(spec, price) is None and not spec.net_metering:
                 most = 0 * most
             elif getattr(spec, limit) is None:
                 most = most + np.inf
             row[limit] = most
+        row |= net_metering.load(spec.net_metering, row, loader, f"{where}.net_metering")
         if spec.buy is None and spec.sell is None:
             loader.problems.add(f"{where}: give a buy price, a sell price or both.")
         resale = (row["sell"] > row["buy"]) & np.isinf(row["import_limit"] + row["export_limit"])
@@ -88,7 +100,13 @@ def add(model: Model, site: xr.Dataset) -> Contribution:
         add_cost(model, "sales", -site.cost_factor * hours(site) * site.grid_sell * sold)
     if site.grid_peak_charge.any():
         _charge_peaks(model, site)
+    if site.grid_metered.any():
+        net_metering.add(model, site)
     return Contribution(at_bus(site, bought - sold, site.grid_node, site.grid_carrier), bought)
+
+
+def report(model: Model, solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
+    return net_metering.report(solution, site) if site.grid_metered.any() else {}
 
 
 def _charge_peaks(model: Model, site: xr.Dataset) -> None:

@@ -1,0 +1,1 @@
+"""Risk-averse planning of PV, diesel and a battery under net metering."""

@@ -1,0 +1,144 @@
+"""The study as a `system` site, with the scenarios that it was made from."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from formulations.components.common import Loader
+from formulations.components.net_metering import Terms
+from formulations.risk_averse.days import representative_days
+from formulations.risk_averse.sampling import draw_years
+from formulations.risk_averse.scenarios import reduce_years
+from formulations.risk_averse.schema import Battery, Panel, RiskAverseCase
+from formulations.system.inputs import assemble_site
+from formulations.system.scenarios import stack
+from formulations.system.schema import SystemCase
+from modelkit.context import Context
+from modelkit.data.axis import Axis
+from modelkit.data.table import load_table
+from modelkit.errors import Problems
+from modelkit.schema import validate
+
+_OTHER_COMPONENTS = ("diesel", "battery", "grid")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    system: SystemCase
+    #: Its prices are levelised: they cost as much over the project as the growing ones.
+    site: xr.Dataset
+    #: In today's prices.
+    scenarios: xr.Dataset
+
+
+def load_inputs(case: RiskAverseCase, context: Context) -> Inputs:
+    panels = _load_panels(case, context)
+    axis = representative_days(case.time.timezone)
+    scenarios = reduce_years(case, draw_years(case, panels, axis, context), context)
+    system = _as_system(case, panels)
+    loader = Loader(axis, context, currency=case.currency)
+    sites = {}
+    for number in scenarios.scenario.values:
+        known = _series(case, scenarios.sel(scenario=number), axis)
+        sites[str(number)] = assemble_site(system, replace(loader, known=known))
+    site = stack(sites, scenarios.probability.values).assign_coords(
+        scenario=scenarios.scenario.values, panel=scenarios.panel.values
+    )
+    for name in ("grid_buy", "grid_sell", "grid_flag", "grid_demand_charge"):
+        site[name] = site[name] * levelising(case, case.tariff.price.growth)
+    if case.diesel:
+        litre = scenarios.diesel_price.sel(quarter=scenarios.step_quarter).reset_coords(drop=True)
+        litre = litre * levelising(case, case.diesel.price.growth)
+        is_diesel = site.generator == "diesel"
+        site["generator_price"] = is_diesel * case.diesel.fuel * litre
+        site["idle_price"] = case.diesel.idle_fuel * litre * _diesel_hours(case, axis)
+    context.offer(site)
+    return Inputs(system, site, scenarios)
+
+
+def levelising(case: RiskAverseCase, growth: float | None) -> float:
+    """The price that follows inflation and costs as much as a price of 1 that grows at `growth`."""
+    return case.finance.factor(growth) / case.finance.factor()
+
+
+def _load_panels(case: RiskAverseCase, context: Context) -> pd.DataFrame:
+    panels = load_table(case.pv.panels, Panel, context, "pv.panels")
+    problems = Problems()
+    if panels.empty:
+        problems.add("pv.panels: there are no rows. To build no PV, set pv.area to 0.")
+    taken = set(_OTHER_COMPONENTS)
+    for name, place in zip(panels.name, panels.attrs["places"], strict=True):
+        if name in taken or "." in name:
+            problems.add(f"{place}: the name '{name}' is taken, or holds a dot. Choose another.")
+        taken.add(name)
+    problems.raise_any()
+    return panels
+
+
+def _as_system(case: RiskAverseCase, panels: pd.DataFrame) -> SystemCase:
+    """The components. Their series are placeholders, which `_series` fills in each scenario."""
+    pv, tariff = case.pv, case.tariff
+    contract = tariff.peak_contract or tariff.off_peak_contract
+    generators = {
+        panel["name"]: _priced(
+            panel["cost"] / panel["power"] + pv.inverter_cost + pv.balance_cost, pv.om
+        )
+        | {
+            "module": panel["power"],
+            "max": contract.demand if contract else None,
+            "uses": {"area": panel["area"] / panel["power"]},
+        }
+        for panel in panels.to_dict("records")
+    }
+    metering = tariff.model_dump(include=set(Terms.model_fields))
+    metering |= {"flags": case.flags, "sources": list(generators)}
+    metering["peak_price"] = 1 if tariff.peak_hours else None
+    if case.diesel:
+        generators["diesel"] = _priced(case.diesel.capex, case.diesel.om)
+    rate = case.finance.real_rate(case.finance.inflation)
+    config = {name: getattr(case, name) for name in ("currency", "solver", "risk", "method")} | {
+        "formulation": "system",
+        "finance": {"discount_rate": rate, "years": case.finance.years, "basis": "lifetime"},
+        "demands": {"load": {"power": 0}},
+        "generators": generators,
+        "storage": {"battery": _store(case.battery)} if case.battery else {},
+        "grids": {"grid": {"buy": 1, "net_metering": metering}},
+        "limits": {"area": pv.area},
+    }
+    return validate(SystemCase, config)
+
+
+def _priced(capex: float, om_share: float) -> dict[str, Any]:
+    return {"capex": capex, "om": om_share * capex}
+
+
+def _store(battery: Battery) -> dict[str, Any]:
+    efficiency = np.sqrt(battery.round_trip)
+    change = battery.rate * (battery.max_level - battery.min_level)
+    return _priced(battery.capex, battery.om) | {
+        "charge_efficiency": efficiency,
+        "discharge_efficiency": efficiency,
+        "min_level": battery.min_level,
+        "max_level": battery.max_level,
+        "hours": 1 / (change * efficiency),
+        "charge_hours": efficiency / change,
+    }
+
+
+def _diesel_hours(case: RiskAverseCase, axis: Axis) -> xr.DataArray:
+    always = case.diesel is not None and case.diesel.runs == "always"
+    return axis.array(1.0 if always else case.tariff.peak_share(axis))
+
+
+def _series(case: RiskAverseCase, scenario: xr.Dataset, axis: Axis) -> dict[str, np.ndarray]:
+    """One scenario's values, under the keys of the `system` case."""
+    outputs = zip(scenario.panel.values, scenario.pv_output.values, strict=True)
+    return {f"generators.{name}.availability": output for name, output in outputs} | {
+        "generators.diesel.availability": _diesel_hours(case, axis).values,
+        "demands.load.power": scenario["load"].values,
+        "grids.grid.buy": np.full(len(axis.time), scenario.tariff.item()),
+        "grids.grid.net_metering.peak_price": np.full(len(axis.time), scenario.peak_tariff.item()),
+    }

@@ -1,0 +1,75 @@
+"""Choose panels, a diesel set and a battery under net metering, at least risk-adjusted cost."""
+
+import xarray as xr
+from linopy import Model
+
+from formulations.risk_averse.inputs import Inputs, levelising
+from formulations.risk_averse.inputs import load_inputs as load
+from formulations.risk_averse.model import build_model
+from formulations.risk_averse.schema import RiskAverseCase as Case
+from formulations.system.information import value_of_information
+from formulations.system.methods import optimise
+from formulations.system.model import set_objective
+from formulations.system.result import check_result, read_result
+from modelkit.context import Context
+from modelkit.results.assemble import described
+
+__all__ = ["Case", "build", "finish", "load", "solve"]
+
+#: The scenarios' variables that the result keeps: units, with `{}` for the currency, and title.
+_KEPT = {
+    "tariff": ("{}/kWh", "off-peak tariff before taxes and flags"),
+    "peak_tariff": ("{}/kWh", "peak tariff before taxes and flags"),
+    "diesel_price": ("{}/L", "price of diesel"),
+    "clearness": ("1", "clearness index"),
+    "elbow_curve": ("1", "sum of squared errors of the clusters"),
+    "elbow": ("1", "number of clusters at the elbow"),
+    "sample_tariff": ("{}/kWh", "off-peak tariff of the random year"),
+    "sample_scenario": ("1", "scenario that stands for the random year"),
+}
+
+
+def build(case: Case, inputs: Inputs) -> Model:
+    return build_model(inputs.site)
+
+
+def finish(case: Case, inputs: Inputs, model: Model) -> None:
+    set_objective(model, inputs.site, case.risk)
+
+
+def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
+    def plan(site: xr.Dataset) -> xr.Dataset:
+        model = context.extend(build_model(site))
+        set_objective(model, site, case.risk)
+        solved = optimise(model, site, inputs.system, context)
+        result = read_result(model, solved.solution, site, case.risk)
+        check_result(result, site)
+        result.update(solved.history)
+        return result.assign_attrs(method=solved.method)
+
+    result = plan(inputs.site)
+    headline = "panel_type panels pv_capacity diesel_capacity battery_capacity cost expected_cost"
+    headline += " cvar vss evpi"
+    if case.scenarios.value_of_information:
+        result.update(value_of_information(inputs.site, result, case.risk, plan, context))
+    for name, (units, title) in _KEPT.items():
+        if name in inputs.scenarios:
+            result[name] = described(inputs.scenarios[name], units.format(case.currency), title)
+    today = result.bill / levelising(case, case.tariff.price.growth)
+    result["bill"] = described(today, result.bill.units, "yearly bill at today's tariff")
+    result.update(_design(result, inputs.site.panel.values.tolist()))
+    return result.assign_attrs(headline=" ".join(filter(result.__contains__, headline.split())))
+
+
+def _design(result: xr.Dataset, types: list[str]) -> dict[str, xr.DataArray]:
+    counts = result.modules.to_series()[types].round()
+    size = result.capacity.to_series()
+    design = {
+        "panel_type": described(counts.idxmax() if counts.any() else "none", "1", "panel type"),
+        "panels": described(counts.sum(), "1", "panels"),
+        "pv_capacity": described(size[types].sum(), "kW", "PV"),
+    }
+    for name, units in (("diesel", "kW"), ("battery", "kWh")):
+        if name in size:
+            design[f"{name}_capacity"] = described(size[name], units, name)
+    return design
