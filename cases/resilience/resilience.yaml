@@ -44,4 +44,4 @@ weather:
 scenarios: {count: 10, clusters: 3}
 
 uncertainty: distributional
-ambiguity: {set: distance, confidence: 0.9}  # the paper's Γ
+ambiguity: {set: distance, radius: 0.1}  # the paper's Γ is 1 less this

@@ -16,14 +16,14 @@ def summary(result: xr.Dataset) -> str:
                 f"{state.worst_outage.item()}: it sheds {critical:,.0f} kWh of critical load and "
                 f"{other:,.0f} kWh of other load."
             )
-        if "shedding_reduction" in result:
+        if "shedding_reduction" in result and result.capacity.any():
             sentences.append(f"That is {float(result.shedding_reduction):.0f}% less shedding.")
     normal = _pick(result, plan="planned", outage="none")
     lowest = normal.voltage.min([dim for dim in normal.voltage.dims if dim != "bus"])
     sentences.append(
         f"In normal operation the feeder loses {float(normal.energy_lost):,.2f} kWh in "
         f"{float(result.duration.sum()):g} h, and its lowest voltage is {float(lowest.min()):.4f} "
-        f"per unit, at bus {lowest.idxmin().item()}."
+        f"per unit, at bus {lowest.bus.values[lowest.values.argmin()]}."
     )
     if "gas_secure" in result:
         verdict = "passes" if result.gas_secure else "fails"

@@ -52,10 +52,10 @@ def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
             context.note(
                 f"Time ran out: the {name} system may have a worse outage than the one given."
             )
-    if context.has_extensions:
+    if context.has_extensions and (case.turbines or case.outages):
         context.note(
-            "The case's own constraints and costs apply to the planned system in: "
-            f"{', '.join(plan.operations)}."
+            "The case's own constraints and costs apply to the planned system alone, with these "
+            f"labels of outage: {', '.join(plan.operations)}."
         )
     return result
 

@@ -26,7 +26,7 @@ def test_the_33_bus_feeder_gives_the_published_figures():
     assert result.losses.item() == pytest.approx(202.68, abs=0.005)
     assert result.voltage.sel(bus=18).item() == pytest.approx(0.9131, abs=5e-5)
     assert result.cone_error <= 1e-5
-    assert "202.68 kWh" in plots.summary(result) and "at bus 18" in plots.summary(result)
+    assert "202.68 kWh" in plots.summary(result) and plots.summary(result).endswith("bus 18.")
     assert len(plots.figures(result)) == 2
 
 
