@@ -18,17 +18,24 @@ Plan and operate energy systems under uncertainty.
 
   modelkit case=NAME [KEY=VALUE ...]    run a bundled case
   modelkit FILE.yaml [KEY=VALUE ...]    run your own case
+  modelkit -m CASE KEY=A,B,C [...]      sweep: run every combination of the values
   modelkit list                         list the bundled cases
   modelkit init CASE DIR                copy a case and its data, to edit
   modelkit check CASE [KEY=VALUE ...]   check the inputs and describe the model, without solving
   modelkit inspect FILE [OPTION=VALUE]  show how a time-series file is understood
+  modelkit break-even CASE KEY LOW HIGH VARIABLE TARGET
+                                        find the value of KEY at which VARIABLE meets TARGET
 
 Overrides use the case file's keys, in Hydra's syntax:
 
   modelkit case=offgrid_hydrogen output=plan.nc solver.time_limit=60
+  modelkit -m case=starter seed=1,2,3 hydra.sweep.dir=seeds hydra/launcher=cores
 
+A sweep (-m, --multirun) resumes in its folder. Its launcher is cores, slurm, processes, ray_local
+or ray_cluster; by default its jobs run one after another.
 Every case has seed, output and solver.{name,time_limit,gap,threads}.
 Exit codes: 0 a result was written; 2 bad input; 3 infeasible, unbounded or out of time.
+A sweep exits with 0 only if every job has a result.
 """
 
 
@@ -56,6 +63,8 @@ def _run(arguments: Sequence[str]) -> None:
         known = [*COMMANDS, *catalog.bundled_cases()]
         raise InputError(f"'{first}' is neither a command nor a case. {suggest(first, known)}")
     case, overrides = split_case(arguments)
+    if "," in case and not os.path.exists(case):
+        raise InputError(f"case={case}: several cases make a sweep; add -m.")
     catalog.find_case(case)
     from modelkit.runner import prepare
     from modelkit.terminal import print_result
@@ -112,11 +121,30 @@ def _inspect(arguments: Sequence[str]) -> None:
         raise InputError("\n".join(faults))
 
 
-COMMANDS: dict[str, Callable[[Sequence[str]], None]] = {
+def _break_even(arguments: Sequence[str]) -> None:
+    from modelkit.decide.break_even import main
+
+    main(arguments)
+
+
+def _sweep(arguments: Sequence[str]) -> int:
+    rest = [text for text in arguments if text not in _MULTIRUN]
+    if rest and rest[0] in COMMANDS:
+        raise InputError(f"-m sweeps a case; it does not go with '{rest[0]}'.")
+    case, overrides = split_case(rest)
+    from modelkit.sweep.command import main
+
+    return main(case, overrides)
+
+
+_MULTIRUN = {"-m", "--multirun"}
+
+COMMANDS: dict[str, Callable[[Sequence[str]], int | None]] = {
     "list": _list,
     "init": _init,
     "check": _check,
     "inspect": _inspect,
+    "break-even": _break_even,
 }
 
 
@@ -131,8 +159,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from importlib.metadata import version
 
             print(version("energy-modelkit"))
+        elif _MULTIRUN & set(arguments):
+            return _sweep(arguments)
         elif arguments[0] in COMMANDS:
-            COMMANDS[arguments[0]](arguments[1:])
+            return COMMANDS[arguments[0]](arguments[1:]) or 0
         else:
             _run(arguments)
     except (InputError, SolveError) as error:

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,7 +18,7 @@ from modelkit.catalog import find_case
 from modelkit.config import compose, config_loader, resolve
 from modelkit.context import Context
 from modelkit.errors import InputError
-from modelkit.formulation import find_formulation
+from modelkit.formulation import bundled_formulations, find_formulation
 from modelkit.results.assemble import model_result, stamp
 from modelkit.results.netcdf import check_writable, write_result
 from modelkit.schema import Case, validate
@@ -35,6 +35,8 @@ class Job:
     case: Case
     study: ModuleType
     context: Context
+    #: In a sweep, the job's own folder, which takes the exported model.
+    folder: Path | None = None
 
     @property
     def output(self) -> Path | None:
@@ -42,7 +44,21 @@ class Job:
 
     def _destination(self, name: str) -> Path:
         path = Path(name).expanduser()
+        if self.folder is not None:
+            return self.folder / path.name
         return path if name in self.context.typed else self.file.parent / path
+
+    def confined(self, folder: Path, threads: int | None) -> "Job":
+        """The job as one of many: it writes only to `folder`, and uses at most `threads`.
+
+        The recorded config stays as it is, so that a result does not depend on the launcher.
+        """
+        case = self.case
+        if threads is not None:
+            most = min(threads, case.solver.threads or threads)
+            solver = case.solver.model_copy(update={"threads": most})
+            case = case.model_copy(update={"solver": solver})
+        return replace(self, case=case, context=replace(self.context, case=case), folder=folder)
 
     def load(self) -> Any:
         with strict_semantics(), _blaming(self.file):
@@ -75,13 +91,20 @@ class Job:
 
     def run(self, output: Path | None = None) -> xr.Dataset:
         """Solve, and write the result and the solver's log if there is an `output`."""
+        if output is None:
+            return self.solve()
+        check_writable(output)
+        result = self.solve(output.with_name(f"{output.name.removesuffix('.nc')}.log"))
+        write_result(result, output)
+        return result
+
+    def solve(self, log: Path | None = None) -> xr.Dataset:
+        """The result, in memory. The solver's messages go to `log`."""
         started = time.perf_counter()
-        if output is not None:
-            check_writable(output)
         inputs = self.load()
-        if output is not None:
-            self.context.log = output.with_name(f"{output.name.removesuffix('.nc')}.log")
-            self.context.log.unlink(missing_ok=True)
+        if log is not None:
+            self.context.log = log
+            log.unlink(missing_ok=True)
         with strict_semantics():
             if hasattr(self.study, "solve"):
                 if self.case.export is not None:
@@ -96,10 +119,7 @@ class Job:
             else:
                 model = self.build(inputs)
                 result = model_result(model, solve_model(model, self.context))
-        result = stamp(result, self.config, self.context, time.perf_counter() - started)
-        if output is not None:
-            write_result(result, output)
-        return result
+        return stamp(result, self.config, self.context, time.perf_counter() - started)
 
 
 def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
@@ -118,7 +138,11 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
         config = resolve(config)
         checked = validate(study.Case, config)
     typed = frozenset(text for change in changes for text in override_rules.texts(change.value()))
-    return Job(file, config, checked, study, Context(checked, file.parent, typed))
+    context = Context(checked, file.parent, typed)
+    if checked.formulation not in bundled_formulations() and study.__file__:
+        source = Path(study.__file__)  # The user's own formulation is an input like any other.
+        context.path(source.name if source.parent == file.parent else str(source), "formulation")
+    return Job(file, config, checked, study, context)
 
 
 def run(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> xr.Dataset:

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
-from linopy import Model
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from modelkit.algebra.labels import to_local
+if TYPE_CHECKING:  # A sweep prints through this module without loading the solver stack.
+    import xarray as xr
+    from linopy import Model
 
 _MOST_ROWS = 14
 
@@ -47,7 +47,7 @@ def format_value(value: Any) -> str:
     return f"{value:,.2f}" if abs(float(value)) >= 1 else f"{value:.4g}"
 
 
-def print_result(result: xr.Dataset, path: Path) -> None:
+def print_result(result: "xr.Dataset", path: Path) -> None:
     """The variables named in the result's `headline` attribute, then the status and the path."""
     table = Table("", "", Column(justify="right"), "", box=box.SIMPLE, show_header=False)
     for name in result.attrs.get("headline", "").split():
@@ -60,14 +60,18 @@ def print_result(result: xr.Dataset, path: Path) -> None:
         _console().print(table)
     for note in result.attrs.get("notes", "").splitlines():
         print(f"note: {note}")
-    facts = [result.attrs["status"], f"objective {format_value(result.attrs['objective'])}"]
+    facts = [result.attrs["status"]]
+    if not np.isnan(result.attrs["objective"]):
+        facts.append(f"objective {format_value(result.attrs['objective'])}")
     if np.isfinite(result.attrs["gap"]):
         facts.append(f"gap {result.attrs['gap']:.3%}")
     print(f"{', '.join(facts)}, {result.attrs['seconds']:.1f} s\nResult: {path}")
 
 
-def _rows(array: xr.DataArray) -> list[tuple[str, str, str]]:
+def _rows(array: "xr.DataArray") -> list[tuple[str, str, str]]:
     """Label, value and unit of each element. A long array shows its first non-zeros."""
+    import xarray as xr
+
     unit = array.attrs["units"]
     units = array[unit.removeprefix("see ")] if unit.startswith("see ") else xr.DataArray(unit)
     units = units.broadcast_like(array).transpose(*array.dims)
@@ -86,8 +90,10 @@ def _rows(array: xr.DataArray) -> list[tuple[str, str, str]]:
     return rows
 
 
-def print_check(file: Path, model: Model | None, notes: Sequence[str]) -> None:
+def print_check(file: Path, model: "Model | None", notes: Sequence[str]) -> None:
     """The dimensions, variables and constraints that a case offers."""
+    from modelkit.algebra.labels import to_local
+
     if model is not None:
         groups = {
             "Variables": model.variables,

@@ -1,0 +1,116 @@
+"""From overrides in Hydra's sweep grammar to jobs: every combination of the values."""
+
+import os
+import re
+from collections.abc import Sequence
+from itertools import islice, product
+from math import prod
+from typing import Any, NamedTuple
+
+from hydra.core.override_parser.types import Glob, Override
+
+from modelkit import catalog
+from modelkit.config import config_loader
+from modelkit.errors import InputError
+from modelkit.overrides import parse
+from modelkit.sweep.record import Record, label
+
+MOST_JOBS = 100_000
+_DIGITS = re.compile(r"\d+(,\d+)+")
+
+
+class Choice(NamedTuple):
+    """One value of a key, and the override that sets it."""
+
+    line: str
+    value: Any
+
+
+def cases_of(text: str) -> list[str]:
+    """The cases that `case=TEXT` names. Each must exist."""
+    cases = [text]
+    if not os.path.isfile(text):
+        override = parse([f"case={text}"])[0] if re.search(r"[,('\"]", text) else None
+        if override is not None and override.is_sweep_override():
+            cases = [label(choice.value) for choice in _choices(override, [])]
+        elif override is not None:
+            cases = [label(override.value())]
+    for case in cases:
+        catalog.find_case(case)
+    return cases
+
+
+def expand(cases: Sequence[str], lines: Sequence[str]) -> list[Record]:
+    """The jobs, with the last key changing fastest. Of a key given twice, the last counts."""
+    axes: dict[str, list[Choice]] = {}
+    swept: dict[str, str] = {}
+    for line, override in zip(lines, parse(lines), strict=True):
+        name = override.key_or_group
+        if name == "output":
+            raise InputError("output: a sweep writes to a folder. Set it with hydra.sweep.dir=DIR.")
+        slot = f"~{name}" if override.is_delete() else name
+        axes.pop(slot, None)
+        swept.pop(slot, None)
+        if override.is_sweep_override():
+            axes[slot], swept[slot] = _choices(override, cases), name
+        else:
+            axes[slot] = [Choice(line, None)]
+    count = len(cases) * prod(map(len, axes.values()))
+    if count > MOST_JOBS:
+        raise InputError(f"The sweep has {count:,} jobs; the limit is {MOST_JOBS:,}.")
+    jobs = []
+    for case, *choices in product(cases, *axes.values()):
+        chosen: dict[str, Any] = dict(zip(axes, choices, strict=True))
+        values = {name: chosen[slot].value for slot, name in swept.items()}
+        values = {"case": case} | values if len(cases) > 1 else values
+        jobs.append(Record(case, [choice.line for choice in chosen.values()], values, os.getcwd()))
+    return jobs
+
+
+def _choices(override: Override, cases: Sequence[str]) -> list[Choice]:
+    """The distinct values of a swept key."""
+    distinct: dict[Any, Choice] = {}
+    for text in _texts(override, cases):
+        line = f"{override.get_key_element()}={text}"
+        value = parse([line])[0].value()
+        is_number = type(value) in (int, float)
+        first = distinct.setdefault(value if is_number else label(value), Choice(line, value))
+        if not is_number and type(first.value) is not type(value):
+            raise InputError(f"{override.input_line}: two of its values read as {label(value)}.")
+    if not distinct:
+        raise InputError(f"{override.input_line}: this gives no values.")
+    return list(distinct.values())
+
+
+def _texts(override: Override, cases: Sequence[str]) -> list[str]:
+    line = str(override.input_line)
+    if not override.is_discrete_sweep():
+        raise InputError(f"{line}: list the values, as a,b,c or range(START,STOP,STEP).")
+    if isinstance(pattern := override.value(), Glob):
+        return pattern.filter(_options(override.key_or_group, cases))
+    if _DIGITS.fullmatch(typed := line.partition("=")[2]):
+        return typed.split(",")  # Hydra would turn the label 007 into 7.
+    try:
+        texts = list(islice(override.sweep_string_iterator(), MOST_JOBS + 1))
+    except (ValueError, ArithmeticError):
+        raise InputError(f"{line}: a range needs finite numbers and a step other than 0.") from None
+    if len(texts) > MOST_JOBS:
+        raise InputError(f"{line}: this passes the limit of {MOST_JOBS:,} jobs.")
+    return _rounded(texts, override.value()) if override.is_range_sweep() else texts
+
+
+def _rounded(texts: list[str], span: Any) -> list[str]:
+    """A range without binary noise: 0.3, not 0.30000000000000004, and never its stop."""
+    if all(isinstance(end, int) for end in (span.start, span.stop, span.step)):
+        return texts
+    digits = 9 - int(f"{span.step:e}".partition("e")[2])
+    values = (round(float(text), digits) + 0.0 for text in texts)
+    return [repr(value) for value in values if value != span.stop]
+
+
+def _options(group: str, cases: Sequence[str]) -> list[str]:
+    """What `glob` chooses from: the bundled cases, or a config group's files."""
+    if group == "case":
+        return list(catalog.bundled_cases())
+    loaders = (config_loader(catalog.find_case(case)) for case in cases)
+    return sorted({name for loader in loaders for name in loader.get_group_options(group)})

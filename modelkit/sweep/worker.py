@@ -1,0 +1,69 @@
+"""One job, in whichever process the launcher chose. A failure ends in its record."""
+
+import json
+import traceback
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
+
+from hydra.core.utils import env_override
+from omegaconf import DictConfig
+
+from modelkit.errors import InputError, SolveError
+from modelkit.sweep.record import LOG, RESULT, TRACEBACK, Record, read_record
+
+_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMEXPR_NUM", "POLARS_MAX", "VECLIB_MAXIMUM")
+
+
+def run_job(sweep: Path, threads: int | None, config: DictConfig) -> None:
+    """Hydra's task function. `config.job` is the job's number."""
+    folder = sweep / str(config.job)
+    job = read_record(folder)
+    if job is None:
+        raise InputError(f"{folder} has no record. Every worker must see the sweep's folder.")
+    if job.has_result:
+        return  # A worker that outlived an earlier start of this sweep has done it.
+    job.afresh("running").write(folder)
+    try:
+        with chdir(job.directory), _at_most(threads):
+            outcome = _solve(job, folder, threads)
+    except InputError as error:
+        outcome = job.afresh("invalid", str(error))
+    except SolveError as error:
+        outcome = job.afresh(error.status, str(error))
+    except Exception as error:
+        outcome = job.afresh("error", f"{type(error).__name__}: {error} (see {TRACEBACK})")
+        with suppress(OSError):
+            (folder / TRACEBACK).write_text(traceback.format_exc(), encoding="utf-8")
+    if _is_wanted(job, folder):
+        outcome.write(folder)
+
+
+def _solve(job: Record, folder: Path, threads: int | None) -> Record:
+    from modelkit.results.netcdf import write_result
+    from modelkit.runner import prepare
+
+    result = prepare(job.case, job.overrides).confined(folder, threads).solve(folder / LOG)
+    result.attrs["swept"] = json.dumps(job.swept)
+    if _is_wanted(job, folder):
+        write_result(result, folder / RESULT)
+    return job.finished(result.attrs)
+
+
+def _is_wanted(job: Record, folder: Path) -> bool:
+    """A worker can outlive a killed sweep, whose folder may since have gone to another job."""
+    now = read_record(folder)
+    return now is not None and not now.has_result and now.afresh() == job.afresh()
+
+
+@contextmanager
+def _at_most(threads: int | None) -> Iterator[None]:
+    """Limit the thread pools of numerical libraries: those loaded, and those yet to be."""
+    if threads is None:
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    variables = {f"{pool}_THREADS": str(threads) for pool in _POOLS}
+    with env_override(variables), threadpool_limits(threads):
+        yield
