@@ -1,6 +1,6 @@
 """The study as a `system` site, with the scenarios that it was made from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,10 @@ from formulations.components.net_metering import Terms
 from formulations.risk_averse.days import representative_days
 from formulations.risk_averse.sampling import draw_years
 from formulations.risk_averse.scenarios import reduce_years
-from formulations.risk_averse.schema import Battery, Panel, RiskAverseCase
+from formulations.risk_averse.schema import Battery, Diesel, Panel, RiskAverseCase
 from formulations.system.inputs import assemble_site
-from formulations.system.scenarios import stack
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
-from modelkit.data.axis import Axis
 from modelkit.data.table import load_table
 from modelkit.errors import Problems
 from modelkit.schema import validate
@@ -39,22 +37,11 @@ def load_inputs(case: RiskAverseCase, context: Context) -> Inputs:
     axis = representative_days(case.time.timezone)
     scenarios = reduce_years(case, draw_years(case, panels, axis, context), context)
     system = _as_system(case, panels)
-    loader = Loader(axis, context, currency=case.currency)
-    sites = {}
-    for number in scenarios.scenario.values:
-        known = _series(case, scenarios.sel(scenario=number), axis)
-        sites[str(number)] = assemble_site(system, replace(loader, known=known))
-    site = stack(sites, scenarios.probability.values).assign_coords(
-        scenario=scenarios.scenario.values, panel=scenarios.panel.values
-    )
-    for name in ("grid_buy", "grid_sell", "grid_flag", "grid_demand_charge"):
-        site[name] = site[name] * levelising(case, case.tariff.price.growth)
+    site = assemble_site(system, Loader(axis, context, currency=case.currency))
+    site = _in_scenarios(case, site, scenarios.reset_coords(drop=True))
     if case.diesel:
         litre = scenarios.diesel_price.sel(quarter=scenarios.step_quarter).reset_coords(drop=True)
-        litre = litre * levelising(case, case.diesel.price.growth)
-        is_diesel = site.generator == "diesel"
-        site["generator_price"] = is_diesel * case.diesel.fuel * litre
-        site["idle_price"] = case.diesel.idle_fuel * litre * _diesel_hours(case, axis)
+        site = _with_diesel(site, case.diesel, litre * levelising(case, case.diesel.price.growth))
     context.offer(site)
     return Inputs(system, site, scenarios)
 
@@ -79,7 +66,7 @@ def _load_panels(case: RiskAverseCase, context: Context) -> pd.DataFrame:
 
 
 def _as_system(case: RiskAverseCase, panels: pd.DataFrame) -> SystemCase:
-    """The components. Their series are placeholders, which `_series` fills in each scenario."""
+    """The components. Their series are placeholders, for `_in_scenarios` to fill."""
     pv, tariff = case.pv, case.tariff
     contract = tariff.peak_contract or tariff.off_peak_contract
     generators = {
@@ -95,7 +82,6 @@ def _as_system(case: RiskAverseCase, panels: pd.DataFrame) -> SystemCase:
     }
     metering = tariff.model_dump(include=set(Terms.model_fields))
     metering |= {"flags": case.flags, "sources": list(generators)}
-    metering["peak_price"] = 1 if tariff.peak_hours else None
     if case.diesel:
         generators["diesel"] = _priced(case.diesel.capex, case.diesel.om)
     rate = case.finance.real_rate(case.finance.inflation)
@@ -128,17 +114,30 @@ def _store(battery: Battery) -> dict[str, Any]:
     }
 
 
-def _diesel_hours(case: RiskAverseCase, axis: Axis) -> xr.DataArray:
-    always = case.diesel is not None and case.diesel.runs == "always"
-    return axis.array(1.0 if always else case.tariff.peak_share(axis))
+def _in_scenarios(case: RiskAverseCase, site: xr.Dataset, scenarios: xr.Dataset) -> xr.Dataset:
+    """The site with each scenario's load, sun and tariff."""
+    level = levelising(case, case.tariff.price.growth)
+    premium = scenarios.peak_tariff - scenarios.tariff
+    price = level * (scenarios.tariff + premium * site.grid_peak_share)
+    output = scenarios.pv_output.rename(panel="generator")
+    ratio = scenarios.tariff / scenarios.peak_tariff
+    return site.assign_coords(panel=scenarios.panel).assign(
+        probability=scenarios.probability,
+        demand_power=(site.demand_power + scenarios["load"]).transpose("scenario", ...),
+        generator_availability=output.reindex(generator=site.generator, fill_value=0),
+        grid_buy=price,
+        grid_sell=price,
+        grid_credit_ratio=ratio * site.grid_credit_ratio,
+        grid_flag=level * site.grid_flag,
+        grid_demand_charge=level * site.grid_demand_charge,
+    )
 
 
-def _series(case: RiskAverseCase, scenario: xr.Dataset, axis: Axis) -> dict[str, np.ndarray]:
-    """One scenario's values, under the keys of the `system` case."""
-    outputs = zip(scenario.panel.values, scenario.pv_output.values, strict=True)
-    return {f"generators.{name}.availability": output for name, output in outputs} | {
-        "generators.diesel.availability": _diesel_hours(case, axis).values,
-        "demands.load.power": scenario["load"].values,
-        "grids.grid.buy": np.full(len(axis.time), scenario.tariff.item()),
-        "grids.grid.net_metering.peak_price": np.full(len(axis.time), scenario.peak_tariff.item()),
-    }
+def _with_diesel(site: xr.Dataset, diesel: Diesel, litre: xr.DataArray) -> xr.Dataset:
+    running = 1.0 if diesel.runs == "always" else site.grid_peak_share.squeeze("grid", drop=True)
+    is_diesel = site.generator == "diesel"
+    return site.assign(
+        generator_availability=site.generator_availability + is_diesel * running,
+        generator_price=litre * diesel.fuel * is_diesel,
+        idle_price=litre * diesel.idle_fuel * running,
+    )

@@ -1,5 +1,7 @@
 """From many random years to a few scenarios."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,9 +10,11 @@ from formulations.risk_averse.schema import PriceScenario, RiskAverseCase
 from modelkit.context import Context
 from modelkit.data.table import Table, load_table
 from modelkit.errors import Problems
-from modelkit.uncertainty.clustering import cluster, elbow, elbow_curve
+from modelkit.uncertainty.clustering import cluster, elbow
 
 _CLUSTERED = ("tariff", "diesel_price", "clearness", "load")
+#: Hourly noise spreads thinly over hundreds of directions, which slow k-means and split nothing.
+_DIRECTIONS = 16
 
 
 def reduce_years(case: RiskAverseCase, years: xr.Dataset, context: Context) -> xr.Dataset:
@@ -35,15 +39,27 @@ def features(years: xr.Dataset) -> np.ndarray:
     return np.hstack(parts) if parts else np.zeros((years.sizes["sample"], 1))
 
 
+def _principal_components(points: np.ndarray) -> np.ndarray:
+    _, directions = np.linalg.eigh(points.T @ points)
+    return (points @ directions[:, -_DIRECTIONS:]).round(9)
+
+
+def _squared_error(points: np.ndarray, labels: np.ndarray) -> float:
+    groups = (points[labels == label] for label in np.unique(labels))
+    return float(sum(len(group) * group.var(axis=0).sum() for group in groups))
+
+
 def _clustered(case: RiskAverseCase, years: xr.Dataset) -> xr.Dataset:
     """A scenario is the mean of a cluster. They are numbered by rising tariff."""
     spec, points = case.scenarios, features(years)
-    curve = elbow_curve(points, spec.elbow_range, case.seed)
-    labels = cluster(points, spec.count or elbow(curve), case.seed).labels
+    main = _principal_components(points)
+    counts = pd.RangeIndex(1, spec.elbow_range + 1, name="clusters")
+    labels_for = cache(lambda count: cluster(main, count, case.seed).labels)
+    curve = np.array([_squared_error(points, labels_for(count)) for count in counts])
+    labels = labels_for(spec.count or elbow(curve))
     sizes = np.bincount(labels)
     order = np.argsort(np.bincount(labels, years.tariff.values) / sizes, kind="stable")
     means = [years.isel(sample=labels == label).mean("sample") for label in order]
-    counts = pd.RangeIndex(1, len(curve) + 1, name="clusters")
     return xr.concat(means, "scenario").assign(
         probability=("scenario", sizes[order] / len(labels)),
         elbow_curve=xr.DataArray(curve, [counts]),
@@ -62,6 +78,8 @@ def _tabulated(spec: Table, case: RiskAverseCase, mean: xr.Dataset, context: Con
         problems.add(f"scenarios.prices: the probabilities add up to {total:g}, not 1.")
     for row in np.flatnonzero(peak < prices.off_peak):
         problems.add(f"{table.attrs['places'][row]}: peak is below off_peak.")
+    if not case.tariff.peak_hours and (peak > prices.off_peak).any():
+        problems.add("scenarios.prices: a peak tariff needs tariff.peak_hours.")
     problems.raise_any()
     found = mean.expand_dims(scenario=prices.scenario.values)
     if case.diesel:

@@ -165,7 +165,9 @@ class RiskAverseCase(Case):
     flags: Flags = key({}, "The tariff's surcharges by name; their probabilities add up to 1.")
     scenarios: Scenarios = key(Scenarios(), "How the futures are made.")
     risk: Risk = key(Risk(), "The attitude to the dearest scenarios.")
-    method: Literal["extensive", "benders"] = key("extensive", "One program, or decomposition.")
+    method: Literal["auto", "extensive", "benders"] = key(
+        "auto", "One program, or decomposition, which `auto` takes where it can."
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

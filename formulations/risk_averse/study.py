@@ -5,10 +5,10 @@ from linopy import Model
 
 from formulations.risk_averse.inputs import Inputs, levelising
 from formulations.risk_averse.inputs import load_inputs as load
+from formulations.risk_averse.method import solve_plan
 from formulations.risk_averse.model import build_model
 from formulations.risk_averse.schema import RiskAverseCase as Case
 from formulations.system.information import value_of_information
-from formulations.system.methods import optimise
 from formulations.system.model import set_objective
 from formulations.system.result import check_result, read_result
 from modelkit.context import Context
@@ -41,7 +41,7 @@ def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
     def plan(site: xr.Dataset) -> xr.Dataset:
         model = context.extend(build_model(site))
         set_objective(model, site, case.risk)
-        solved = optimise(model, site, inputs.system, context)
+        solved = solve_plan(model, site, inputs.system, context)
         result = read_result(model, solved.solution, site, case.risk)
         check_result(result, site)
         result.update(solved.history)
