@@ -8,6 +8,7 @@ import xarray as xr
 from linopy import Model
 from pydantic import BeforeValidator, model_validator
 
+from formulations.components import seasons
 from formulations.components.common import (
     Attached,
     Contribution,
@@ -81,31 +82,39 @@ def add(model: Model, site: xr.Dataset) -> Contribution:
     charge = add_flow(model, site, "charge", "storage")
     discharge = add_flow(model, site, "discharge", "storage")
     add_flow(model, site, "level", "storage")
-    _carry_level(model, site)
-    _limit_level(model, site)
+    if "typical_day" in site.dims:
+        opening, spread = seasons.link_days(model, site)
+        _carry_level(model, site, seasons.first_steps(site), opening)
+        _limit_level(model, site, spread, 0)
+    else:
+        given = (site.time == site.time[0]) & ~site.storage_cyclic
+        _carry_level(model, site, given, site.storage_start * capacity_of(model, site, "storage"))
+        _limit_level(model, site, 0, site.storage_end)
     _limit_power(model, site)
     if site.storage_wear_cost.any():
         add_cost(model, "wear", site.cost_factor * hours(site) * site.storage_wear_cost * discharge)
     return Contribution(at_bus(site, discharge - charge, site.storage_node, site.storage_carrier))
 
 
-def _carry_level(model: Model, site: xr.Dataset) -> None:
-    """The level at the end of a step is what is left of the one before, plus the net inflow."""
+def _carry_level(model: Model, site: xr.Dataset, given: xr.DataArray, start: Any) -> None:
+    """The level at the end of a step is what is left of the one before, plus the net inflow.
+
+    Where `given`, the level before is `start`.
+    """
     level, charge, discharge = (model.variables[n] for n in ("level", "charge", "discharge"))
-    given = (site.time == site.time[0]) & ~site.storage_cyclic
     kept = (1 - site.storage_self_discharge) ** site.duration
     before = kept * ~given * level.roll(time=1)
     if given.any():
-        before += kept * given * site.storage_start * capacity_of(model, site, "storage")
+        before += kept * given * start
     stored = site.duration * site.storage_charge_efficiency * charge
     drawn = site.duration / site.storage_discharge_efficiency * discharge
     model.add_constraints(level == before + stored - drawn, name="storage_continuity")
 
 
-def _limit_level(model: Model, site: xr.Dataset) -> None:
+def _limit_level(model: Model, site: xr.Dataset, spread: Any, end: Any) -> None:
     level, capacity = model.variables["level"], capacity_of(model, site, "storage")
-    model.add_constraints(level <= site.storage_max_level * capacity, name="maximum_level")
-    least = np.maximum(site.storage_min_level, site.storage_end * (site.time == site.time[-1]))
+    model.add_constraints(level + spread <= site.storage_max_level * capacity, name="maximum_level")
+    least = np.maximum(site.storage_min_level, end * (site.time == site.time[-1]))
     if least.any():
         model.add_constraints(level >= least * capacity, name="minimum_level", mask=least > 0)
 

@@ -59,7 +59,7 @@ def _worth_decomposing(model: Model, site: xr.Dataset, case: SystemCase) -> bool
     )
     if switched or case.solver.name != "highs" or scenarios * site.sizes["time"] < _FEW_STEPS:
         return False
-    return scenarios > 1 or 0 < free <= _MANY_CAPACITIES
+    return scenarios > 1 or (0 < free <= _MANY_CAPACITIES and "typical_day" not in site.dims)
 
 
 def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:

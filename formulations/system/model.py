@@ -7,7 +7,15 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components import storage
-from formulations.components.common import Contribution, add_up, hours, is_label
+from formulations.components.common import (
+    Contribution,
+    add_flow,
+    add_up,
+    at_bus,
+    grid_of,
+    hours,
+    is_label,
+)
 from formulations.components.investment import add_capacity, for_each
 from formulations.system.inputs import KINDS
 from modelkit.solve.exclusive import Pairs
@@ -47,10 +55,16 @@ def add_components(site: xr.Dataset) -> Model:
     return model
 
 
-def set_objective(model: Model, site: xr.Dataset, risk: Risk) -> None:
-    """Least cost; or, over scenarios, the least blend of expected cost and CVaR."""
+def set_objective(model: Model, site: xr.Dataset, risk: Risk | None) -> None:
+    """Least cost; or, over scenarios, the least blend of expected cost and CVaR.
+
+    With no `risk` it is the plain expected cost, with no row that ties a scenario's steps together.
+    """
     if "scenario" not in site.dims:
         model.add_objective(total_cost(model))
+        return
+    if risk is None:
+        model.add_objective((site.probability * total_cost(model)).sum())
         return
     recourse = model.add_variables(coords=[site.indexes["scenario"]], name="recourse")
     model.add_constraints(recourse >= total_cost(model), name="scenario_cost")
@@ -67,6 +81,10 @@ def demand_by_bus(site: xr.Dataset) -> Any:
 def balance_nodes(model: Model, site: xr.Dataset, parts: dict[str, Contribution]) -> None:
     """Supply meets demand, for each carrier at each node in each step."""
     supply = add_up(part.supply for part in parts.values())
+    if "shortfall_penalty" in site and "demand" in site.dims:
+        short = add_flow(model, site, "shortfall", "demand", site.demand_power)
+        add_cost(model, "penalty", site.cost_factor * hours(site) * site.shortfall_penalty * short)
+        supply = supply + at_bus(site, short, site.demand_node, site.demand_carrier)
     model.add_constraints(supply == demand_by_bus(site), name="balance", mask=site.attached)
 
 
@@ -77,13 +95,36 @@ def keep_account(model: Model, site: xr.Dataset, parts: dict[str, Contribution],
         for dim, part in parts.items()
         if part.impact is not None and site[f"{dim}_{name}"].any()
     ]
+    if "credit_exports" in site and "grid" in site.dims and site[f"grid_{name}"].any():
+        avoided = hours(site) * site[f"grid_{name}"] * model.variables["sold"]
+        terms.append(-avoided.sum(["grid", "time"]))
     cap = site[f"{name}_cap"]
     capped = np.isfinite(cap)
     if terms or capped.any():
         nothing = 0 * model.variables["capacity"].sum()
         total = model.add_expressions(add_up(terms or [nothing]), name=name)
+        if f"{name}_weight" in site:
+            _steer(model, site, name)
         if capped.any():
+            if f"{name}_penalty" in site:
+                total = total - _excess(model, site, name)
             model.add_constraints(total <= cap.where(capped, 0), name=f"{name}_cap", mask=capped)
+
+
+def _steer(model: Model, site: xr.Dataset, name: str) -> None:
+    """Aim at an account, in its worst scenario, by giving it a weight beside the cost."""
+    worst = model.expressions[name]
+    if "scenario" in site.dims:
+        worst = model.add_variables(name=f"worst_{name}")
+        model.add_constraints(worst >= model.expressions[name], name=f"worst_{name}")
+    add_cost(model, "steering", site.cost_factor * site[f"{name}_weight"] * worst)
+
+
+def _excess(model: Model, site: xr.Dataset, name: str) -> Any:
+    """What a soft cap lets through at a penalty. It is booked by step, so that days stay apart."""
+    excess = model.add_variables(0, coords=grid_of(site, "time"), name=f"{name}_excess")
+    add_cost(model, "penalty", site.cost_factor * hours(site) * site[f"{name}_penalty"] * excess)
+    return (hours(site) * excess).sum("time")
 
 
 def opposite_flows(layout: Layout, site: xr.Dataset) -> Pairs:

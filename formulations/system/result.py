@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 from linopy import Model
 
+from formulations.components import seasons
 from formulations.components.common import hours, is_label
 from formulations.components.investment import for_each
 from formulations.system.inputs import KINDS, rate_unit
@@ -43,6 +44,8 @@ def read_result(
     _add_operation(result, model, solution, site)
     _add_costs(result, cost_breakdown(model, solution), solution, site, risk or Risk())
     _add_accounts(result, model, solution, site)
+    if "typical_day" in site.dims:
+        _add_days(result, model, solution, site)
     for _, dim, module in KINDS:
         if dim in site.dims and hasattr(module, "report"):
             result.update(module.report(model, solution, site))
@@ -94,6 +97,14 @@ def _add_operation(result: xr.Dataset, model: Model, solution: Solution, site: x
         price = solution.dual("balance") / (_dual_weight(solution, site) * hours(site))
         per = " or ".join(f"{site.currency}/{amount}" for amount in amounts)
         result["price"] = described(price, per, "marginal cost of supply")
+
+
+def _add_days(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
+    result["typical_day_of_step"] = described(site.typical_day_of_step, "1", "typical day")
+    result["real_days"] = described(site.real_days, "1", "real days that it stands for")
+    result["sequence"] = described(site.sequence, "1", "typical day that stands for the real day")
+    if "storage" in site.dims:
+        result.update(seasons.report(model, solution, site, result.level.units))
 
 
 def _dual_weight(solution: Solution, site: xr.Dataset) -> xr.DataArray:
@@ -183,7 +194,8 @@ def check_result(result: xr.Dataset, site: xr.Dataset) -> None:
     if "storage" in site.dims:
         size = for_each(result.capacity, site, "storage")
         low, high = site.storage_min_level * size, site.storage_max_level * size
-        errors["a storage limit"] = abs(result.level - result.level.clip(low, high)) / (1 + size)
+        level = result.get("year_level", result.level)
+        errors["a storage limit"] = abs(level - level.clip(low, high)) / (1 + size)
     for what, error in errors.items():
         if not error.max() <= 1e-4:
             raise SolveError(f"The solution misses {what} by {float(error.max()):.2g}, relatively.")

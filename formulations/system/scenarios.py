@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from formulations.components.common import Loader
+from formulations.system.days import on_typical_days
 from formulations.system.draws import Draws
 from formulations.system.inputs import assemble_site, make_loader
 from formulations.system.schema import SystemCase
@@ -23,12 +24,18 @@ from modelkit.solve.modelling import refuse_oversize
 #: Keys that hold for the case as a whole.
 _FIXED_KEYS = {"time", "scenarios", "risk", "method", "solver", "seed", "output", "formulation"}
 _FIXED_KEYS |= {"parameters", "variables", "expressions", "constraints", "costs", "sets", "rolling"}
+_FIXED_KEYS |= {"typical_days", "pareto"}
 #: Arrays that bound the design, which is decided before the scenario is known.
 _DESIGN = ("existing", "min", "max", "module", "module_size", "uses")
 
 
 def load_scenarios(case: SystemCase, context: Context) -> xr.Dataset:
-    """The site, with `probability(scenario)` if the case has scenarios."""
+    """The site to plan on, with `probability(scenario)` if the case has scenarios."""
+    return on_typical_days(load_every_step(case, context), case.typical_days, context)
+
+
+def load_every_step(case: SystemCase, context: Context) -> xr.Dataset:
+    """The same, before typical days are chosen."""
     loader = make_loader(case, context)
     spec = case.scenarios
     if not (spec.cases or spec.weather or spec.draws):

@@ -14,10 +14,14 @@ from formulations.components.storage import Storage
 from formulations.system.rolling import Rolling
 from modelkit import schema
 from modelkit.data.axis import Time
+from modelkit.data.typical_days import TypicalDays
 from modelkit.data.weather import Weather
 from modelkit.schema import Case, Schema, key
+from modelkit.solve.pareto import Pareto
 from modelkit.uncertainty.generators import Sampling
 from modelkit.uncertainty.risk import Risk
+
+Method = Literal["auto", "extensive", "benders", "days"]
 
 
 class Caps(Schema):
@@ -82,6 +86,20 @@ class SystemCase(Case):
     scenarios: Scenarios = key(Scenarios(), "Futures that one design must serve.")
     risk: Risk = key(Risk(), "The attitude to the dearest scenarios.")
     rolling: Rolling | None = key(None, "Operate what exists with limited foresight.")
-    method: Literal["auto", "extensive", "benders"] = key(
-        "auto", "One program, or decomposition by scenario. `auto` picks by size."
+    typical_days: TypicalDays | None = key(None, "Plan on a few days that stand for all.")
+    pareto: Pareto | None = key(None, "Also trace the trade-off between two aims.")
+    method: Method = key(
+        "auto", "One program, or decomposition by scenario or by typical day. `auto` picks by size."
     )
+
+    @model_validator(mode="after")
+    def _methods_agree(self) -> Self:
+        for name in ("typical_days", "pareto"):
+            if self.rolling and getattr(self, name):
+                raise ValueError(f"{name}: it plans with full foresight. Remove it, or rolling.")
+        if self.method == "days" and not self.typical_days:
+            raise ValueError("method: days needs typical_days.")
+        spec = self.scenarios
+        if self.method == "days" and (spec.cases or spec.weather or spec.draws):
+            raise ValueError("method: days takes no scenarios. Use auto, extensive or benders.")
+        return self

@@ -1,14 +1,19 @@
 """Size and operate any mix of components at least cost, or at least risk-adjusted cost."""
 
+from collections.abc import Callable
+
 import xarray as xr
 from linopy import Model
 
+from formulations.system.by_day import goes_by_day, solve_by_day
+from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
 from formulations.system.methods import optimise
 from formulations.system.model import add_components, set_objective
+from formulations.system.replay import with_replay
 from formulations.system.result import check_result, read_result
 from formulations.system.rolling import solve_rolling
-from formulations.system.scenarios import load_scenarios
+from formulations.system.scenarios import load_every_step, load_scenarios
 from formulations.system.schema import SystemCase as Case
 from modelkit.context import Context
 
@@ -28,20 +33,36 @@ def finish(case: Case, site: xr.Dataset, model: Model) -> None:
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     if case.rolling:
         return solve_rolling(case, site, context)
+    return solve_site(case, site, lambda: load_every_step(case, context), context)
+
+
+def solve_site(
+    case: Case, site: xr.Dataset, year: Callable[[], xr.Dataset], context: Context
+) -> xr.Dataset:
+    """The plan, and whatever else the case asks for. `year` gives the site in every step."""
+    if case.pareto:
+        check_aims(case.pareto, site)
     result = plan(case, site, context)
     if case.scenarios.value_of_information and "scenario" in site.dims:
         values = value_of_information(
             site, result, case.risk, lambda s: plan(case, s, context), context
         )
         result = result.assign(values).assign_attrs(headline=f"{result.headline} vss evpi")
+    if case.typical_days and case.typical_days.replay:
+        result = with_replay(result, case, year(), context)
+    if case.pareto:
+        result = with_front(result, case.pareto, site, lambda s: plan(case, s, context), context)
     return result
 
 
 def plan(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     """Build, solve, read and check one site."""
-    model = context.extend(add_components(site))
-    finish(case, site, model)
-    solved = optimise(model, site, case, context)
+    if goes_by_day(case, site):
+        model, solved = solve_by_day(case, site, context)
+    else:
+        model = context.extend(add_components(site))
+        finish(case, site, model)
+        solved = optimise(model, site, case, context)
     result = read_result(model, solved.solution, site, case.risk)
     check_result(result, site)
     result.update(solved.history)

@@ -1,0 +1,3 @@
+description: Padova district retrofit on its existing heat and power networks
+defaults: [_padova, _self_]
+routes: [existing]

@@ -1,0 +1,93 @@
+"""A district as a `system` case and its site, with the caps that its goal sets."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from formulations.components.common import Loader
+from formulations.district.equipment import lay_out
+from formulations.district.schema import DistrictCase
+from formulations.district.tables import Tables, load_tables
+from formulations.system.days import on_typical_days
+from formulations.system.inputs import assemble_site
+from formulations.system.model import ACCOUNTS, build_model
+from formulations.system.operation import operate
+from formulations.system.schema import SystemCase
+from modelkit.context import Context
+from modelkit.data.series import infer_axis
+from modelkit.data.typical_days import Grouping, condense
+from modelkit.data.weather import load_weather
+from modelkit.errors import InputError, SolveError
+from modelkit.schema import validate
+
+_SHARED_KEYS = {"formulation", "solver", "caps", "typical_days", "pareto", "method"}
+_CAPPED = {"carbon": "emissions", "primary_energy": "primary_energy"}
+_UNITS = {"cost": "EUR/a", "emissions": "kg/a", "primary_energy": "kWh/a"}
+
+
+@dataclass(frozen=True)
+class District:
+    system: SystemCase
+    #: The site to plan on, and the same in every step.
+    site: xr.Dataset
+    year: xr.Dataset
+    #: Cost and accounts with nothing built, and their units. Empty if that cannot meet the demand.
+    today: dict[str, tuple[float, str]]
+
+
+def load_district(case: DistrictCase, context: Context) -> District:
+    tables = load_tables(case, context)
+    weather = load_weather(case.weather, context)
+    loader = Loader(infer_axis(case.time, case, context, weather), context, weather)
+    system, year = _assemble(case, tables, loader)
+    site = on_typical_days(year, system.typical_days, context)
+    context.offer(site)
+    today = _today(case, tables, loader, site)
+    if account := _CAPPED.get(case.goal):
+        if not today:
+            raise InputError(
+                f"goal: {case.goal} is a saving on today, but what exists cannot meet the demand. "
+                f"Set caps.{account} instead."
+            )
+        target = (1 - getattr(case.targets, case.goal)) * today[account][0]
+        cap = {f"{account}_cap": min(target, float(site[f"{account}_cap"]))}
+        site, year = site.assign(cap), year.assign(cap)
+    return District(system, site, year, today)
+
+
+def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[SystemCase, xr.Dataset]:
+    layout = lay_out(case, tables, loader)
+    keys = case.model_dump(include=_SHARED_KEYS) | layout.keys
+    keys |= {"nodes": list(tables.nodes.index), "finance": {"discount_rate": case.discount_rate}}
+    if case.typical_days:
+        keys["typical_days"]["holidays"] += case.holidays
+    system = validate(SystemCase, keys)
+    year = assemble_site(system, loader)
+    return system, year.assign(
+        credit_exports=True,
+        component_technology=("component", [layout.technology[c] for c in year.component.values]),
+        node_x=("node", tables.nodes.x.values),
+        node_y=("node", tables.nodes.y.values),
+    )
+
+
+def _today(
+    case: DistrictCase, tables: Tables, loader: Loader, planned: xr.Dataset
+) -> dict[str, tuple[float, str]]:
+    """Operate what exists, on the same days as the plan."""
+    try:
+        site = _assemble(case.model_copy(update={"invest": False, "goal": "cost"}), tables, loader)[
+            1
+        ]
+        site = site.assign({f"{name}_cap": np.inf for name in ACCOUNTS})
+        if case.typical_days:
+            grouping = Grouping(planned.sequence.values, planned.central_day.values)
+            site = condense(site, grouping, case.typical_days.profile)
+        model = build_model(site)
+        solution = operate(model, site, replace(loader.context, log=None))
+    except (InputError, SolveError):
+        return {}
+    values = {"cost": solution.objective}
+    values |= {n: float(solution.value(n)) if n in model.expressions else 0.0 for n in ACCOUNTS}
+    return {name: (value, _UNITS[name]) for name, value in values.items()}

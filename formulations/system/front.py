@@ -1,0 +1,76 @@
+"""The Pareto front of a `system` case, between two of cost, emissions and primary energy."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import xarray as xr
+
+from formulations.system.model import ACCOUNTS
+from formulations.system.operation import largest_factor
+from modelkit.context import Context
+from modelkit.errors import InputError
+from modelkit.results.assemble import described
+from modelkit.solve.pareto import Pareto, trace_front
+
+#: When an account is minimised, cost counts this much less. It only breaks ties.
+_TIE_BREAK = 1e-4
+
+
+def check_aims(spec: Pareto, site: xr.Dataset) -> None:
+    for aim in spec.between:
+        if aim != "cost" and not largest_factor(site, aim):
+            raise InputError(f"pareto.between: no grid, generator or converter has `{aim}`.")
+
+
+def with_front(
+    cheapest: xr.Dataset,
+    spec: Pareto,
+    site: xr.Dataset,
+    plan: Callable[[xr.Dataset], xr.Dataset],
+    context: Context,
+) -> xr.Dataset:
+    """`plan` solves a site. Cost, if it is an aim, is the one minimised, and the other is capped."""
+    first, second = sorted(spec.between, key=lambda aim: aim != "cost")
+
+    def aiming_at(aim: str) -> xr.Dataset:
+        if aim == "cost":
+            return site
+        size = max(abs(_value(cheapest, aim)), largest_factor(site, aim))
+        yearly = max(abs(float(cheapest.annual_cost)), 1)
+        return site.assign({f"{aim}_weight": yearly / size / _TIE_BREAK})
+
+    def within(limit: float) -> xr.Dataset:
+        cap = f"{second}_cap"
+        return plan(aiming_at(first).assign({cap: site[cap].clip(max=limit)}))
+
+    def measure(result: xr.Dataset) -> tuple[float, float]:
+        return _value(result, first), _value(result, second)
+
+    ends = cheapest if first == "cost" else plan(aiming_at(first)), plan(aiming_at(second))
+    plans = trace_front(ends, within, measure, spec.points, context)
+    if len(plans) == 1:
+        context.note(f"One plan is the best in both {first} and {second}: there is no trade-off.")
+    return cheapest.assign(_tabulate(plans, cheapest)).assign_attrs(
+        pareto=f"{first} {second}", headline=f"{cheapest.headline} pareto_{first} pareto_{second}"
+    )
+
+
+def _value(result: xr.Dataset, aim: str) -> float:
+    """Caps hold in every scenario, so an account's value is its highest."""
+    if aim == "cost":
+        return float(result.cost.drop_sel(term="steering", errors="ignore").sum())
+    return float(result[aim].max())
+
+
+def _tabulate(plans: list[xr.Dataset], cheapest: xr.Dataset) -> xr.Dataset:
+    points = pd.RangeIndex(len(plans), name="point")
+    front = xr.Dataset()
+    for aim in filter(cheapest.__contains__, ("cost", *ACCOUNTS)):
+        values = xr.DataArray([_value(result, aim) for result in plans], [points])
+        title = f"{aim.replace('_', ' ')} on the front"
+        front[f"pareto_{aim}"] = described(values, cheapest[aim].units, title)
+    capacity = xr.concat([result.capacity.reset_coords(drop=True) for result in plans], points)
+    gaps = xr.DataArray([result.attrs["gap"] for result in plans], [points])
+    front["pareto_capacity"] = described(capacity, "see capacity_unit", "capacity on the front")
+    front["pareto_gap"] = described(gaps, "1", "proven gap of the plan on the front")
+    return front

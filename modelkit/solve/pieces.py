@@ -1,0 +1,272 @@
+"""Integer operation of a fixed design, which falls apart into many small programs.
+
+An integer solver searches the product of independent hours; one at a time, it searches their sum.
+Rows that tie all the pieces together, such as a yearly cap, are replaced by prices. These are
+adjusted until some choice among the pieces' answers meets the rows.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from modelkit.context import Context
+from modelkit.errors import SolveError
+from modelkit.schema import Solver
+from modelkit.solve.exclusive import Pairs, solve_exclusive
+from modelkit.solve.matrices import Matrices
+from modelkit.solve.once import graded
+from modelkit.solve.program import Program
+from modelkit.solve.solution import Solution
+
+_MOST_PRICES = 7
+#: Tiny pieces are solved together, about this many integers at a time.
+_BATCH = 8
+#: HiGHS options for integer programs on which its heuristics cost more than they save.
+FEW_HEURISTICS = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+
+
+def solve_in_pieces(
+    program: Program, pairs: Pairs, held: np.ndarray, shared: np.ndarray, context: Context
+) -> Solution:
+    """A real plan for a program that minimises. Its bound is that of the relaxation.
+
+    The columns `held` keep their relaxed values while integers are chosen, and the rows `shared`,
+    which have an upper side only, are priced. The integers are left fixed in `program`.
+    """
+    data, whole = program.data.copy(), np.flatnonzero(program.data.integer)
+    program.set_integer(whole, False)
+    relaxed = program.solve(explain=False)
+    assert relaxed.duals is not None
+    search = Program(program.data, program.solver)
+    search.deadline, search.basis = program.deadline, program.basis
+    search.set_bounds(held, relaxed.x[held], relaxed.x[held])
+    search.set_row_bounds(shared, -np.inf, np.inf)
+    pieces = _Pieces(replace(search.data, integer=data.integer), pairs, search, context)
+    if shared.size:
+        x = _meet_shared_rows(pieces, data, shared, -relaxed.duals[shared], relaxed)
+    else:
+        x = pieces.settle(relaxed.x, data.cost)
+    program.set_bounds(whole, x[whole].round(), x[whole].round())
+    program.deadline = np.inf
+    program.forget()
+    plan = solve_exclusive(program, pairs, program.solve(explain=False))
+    return graded(plan, min(relaxed.objective, plan.objective), program.solver.gap)
+
+
+class _Pieces:
+    def __init__(self, data: Matrices, pairs: Pairs, relaxation: Program, context: Context) -> None:
+        self.pairs, self.relaxation, self.context = pairs, relaxation, context
+        self.data, binding = _propagate(data)
+        free = self.data.lower < self.data.upper
+        rows = np.flatnonzero(binding)
+        touch = self.data.matrix[rows] @ sparse.diags_array(free.astype(float))
+        touch.eliminate_zeros()
+        graph = sparse.block_array([[None, touch.T], [touch, None]])
+        labels = connected_components(graph, directed=False)[1]
+        #: The piece of each column.
+        self.owner, self.count = labels[: len(free)], labels.max() + 1
+        self._columns = _members(np.arange(len(free)), self.owner, self.count)
+        self._rows = _members(rows, labels[len(free) :], self.count)
+        self._pairs = _members(
+            np.arange(pairs.flows.shape[1]), self.owner[pairs.flows[0]], self.count
+        )
+        self._fixed = np.where(free, 0, self.data.lower)
+        self._shift = self.data.matrix @ self._fixed
+
+    def settle(self, relaxed: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """A relaxed solution, with every piece solved anew that is not a real plan as it is."""
+        x = relaxed.copy()
+        fractional = self.data.integer & (abs(x - x.round()) > 1e-7)
+        overlapping = self.pairs.flows[0, self.pairs.overlapping(x)]
+        open_pieces = np.union1d(self.owner[fractional], self.owner[overlapping])
+        choices = self.data.integer & (self.data.lower < self.data.upper)
+        sizes = np.bincount(self.owner, choices, self.count)[open_pieces].clip(min=1)
+        starts = np.flatnonzero(np.diff(sizes.cumsum() // _BATCH, prepend=-1))
+        batches = np.split(open_pieces, starts)[1:]
+        with self.context.progress("Switching units", len(batches)) as advance:
+            for batch in batches:
+                x[self._columns[batch]] = self._solve(batch, cost)
+                advance()
+        return x
+
+    def _solve(self, batch: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        columns, rows, data = self._columns[batch], self._rows[batch], self.data
+        part = data.matrix[rows].tocoo()
+        at = np.searchsorted(columns, part.col).clip(max=len(columns) - 1)
+        own = columns[at] == part.col
+        matrix = sparse.csr_array(
+            (part.data[own], (part.row[own], at[own])), (len(rows), len(columns))
+        )
+        sides = (side[rows] - self._shift[rows] for side in (data.row_lower, data.row_upper))
+        vectors = (v[columns] for v in (cost, data.lower, data.upper, data.integer))
+        solver = self.relaxation.solver
+        solver = solver.model_copy(update={"gap": solver.gap / 20})
+        program = Program(Matrices(matrix, *sides, *vectors), solver)  # type: ignore[arg-type]
+        if len(columns) < 2000:
+            program.set_options(**FEW_HEURISTICS)
+        solution = program.solve(explain=False)
+        mine = self._pairs[batch]
+        mine = mine[np.isin(self.owner[self.pairs.flows[1, mine]], batch)]
+        flows = np.searchsorted(columns, self.pairs.flows[:, mine])
+        pairs = Pairs(flows, self.pairs.reach[:, mine], np.full(flows.shape, -1))
+        if pairs.overlapping(solution.x).any():
+            size = self.pairs.size[:, mine]
+            most = np.where(size >= 0, pairs.reach * data.upper[size], np.inf)
+            program.set_bounds(flows, 0, np.fmin(program.data.upper[flows], most))
+            solution = solve_exclusive(program, pairs, program.solve(explain=False))
+        return solution.x
+
+
+def _members(items: np.ndarray, owner: np.ndarray, count: int) -> "_Groups":
+    order = np.argsort(owner, kind="stable")
+    return _Groups(items[order], np.searchsorted(owner[order], np.arange(count + 1)))
+
+
+@dataclass(frozen=True)
+class _Groups:
+    items: np.ndarray
+    starts: np.ndarray
+
+    def __getitem__(self, groups: np.ndarray) -> np.ndarray:
+        parts = [self.items[self.starts[group] : self.starts[group + 1]] for group in groups]
+        return np.sort(np.concatenate(parts))
+
+
+def _propagate(data: Matrices) -> tuple[Matrices, np.ndarray]:
+    """Turn rows with one free column into bounds, until no more columns become fixed.
+
+    Also says which rows still tie columns together.
+    """
+    data = data.copy()
+    limited = np.isfinite(data.row_lower) | np.isfinite(data.row_upper)
+    while True:
+        free = data.lower < data.upper
+        part = data.matrix @ sparse.diags_array(free.astype(float))
+        part.eliminate_zeros()
+        entries = np.diff(part.indptr)
+        rows = np.flatnonzero(limited & (entries == 1))
+        column, factor = part.indices[part.indptr[rows]], part.data[part.indptr[rows]]
+        shift = (data.matrix @ np.where(free, 0, data.lower))[rows]
+        ends = np.sort(
+            [(side[rows] - shift) / factor for side in (data.row_lower, data.row_upper)], 0
+        )
+        np.maximum.at(data.lower, column, ends[0])
+        np.minimum.at(data.upper, column, ends[1])
+        whole = data.integer
+        data.lower[whole] = np.ceil(data.lower[whole] - 1e-6)
+        data.upper[whole] = np.floor(data.upper[whole] + 1e-6)
+        if (data.lower > data.upper + 1e-4).any():
+            raise SolveError("The design cannot be operated.", "infeasible")
+        closed = free & (data.upper - data.lower < 1e-9)
+        if not closed.any():
+            return data, limited & (entries > 1)
+        data.upper[closed] = data.lower[closed]
+
+
+def _meet_shared_rows(
+    pieces: _Pieces, data: Matrices, shared: np.ndarray, prices: np.ndarray, relaxed: Solution
+) -> np.ndarray:
+    """Column generation: each round of prices gives every piece one more answer to choose from."""
+    rows, limits = data.matrix[shared], data.row_upper[shared]
+    program, x, answers = pieces.relaxation, relaxed.x, []
+    tolerance = program.solver.gap / 20 * abs(relaxed.objective)
+    ceiling = np.maximum(prices, 0.01 * abs(relaxed.objective) / abs(limits).clip(min=1))
+    bound = -np.inf
+    for attempt in range(_MOST_PRICES):
+        cost = data.cost + prices @ rows
+        if attempt:
+            program.set_costs(np.arange(len(cost)), cost)
+            x = program.solve(explain=False).x
+        answers.append(pieces.settle(x, cost))
+        bound = max(bound, cost @ answers[-1] - prices @ limits)
+        ceiling = np.maximum(ceiling, prices) * (1.3 + attempt)
+        choice = _Choice(pieces, answers, data.cost, rows, limits, ceiling)
+        mixed = choice.program.solve(explain=False)
+        assert mixed.duals is not None
+        if choice.objective(mixed) - bound <= tolerance and not choice.breaks(mixed):
+            break
+        prices = -mixed.duals[: len(shared)].clip(max=0)
+    return choice.whole_answers()
+
+
+class _Choice:
+    """One answer for each piece, at least cost. Its first rows are the shared ones, which can be
+    broken at the price `ceiling`."""
+
+    def __init__(
+        self,
+        pieces: _Pieces,
+        answers: list[np.ndarray],
+        cost: np.ndarray,
+        rows: sparse.csr_array,
+        limits: np.ndarray,
+        ceiling: np.ndarray,
+    ) -> None:
+        self.owner, self.answers, self.base = pieces.owner, answers, float(cost @ answers[0])
+        changes = [np.where(abs(x - answers[0]) > 1e-7, x - answers[0], 0) for x in answers[1:]]
+        entries = [
+            (n, p) for n, change in enumerate(changes) for p in np.unique(self.owner[change != 0])
+        ]
+        #: For each column after the slacks: which of the later answers it takes, for which piece.
+        self.options = np.array(entries, dtype=int).reshape(-1, 2)
+        by_piece = (np.arange(len(cost)), self.owner)
+        shape = (len(cost), pieces.count)
+        steps = sparse.hstack(
+            [sparse.csc_array((len(cost), 0))]
+            + [
+                sparse.csc_array((change, by_piece), shape)[
+                    :, self.options[self.options[:, 0] == n, 1]
+                ]
+                for n, change in enumerate(changes)
+            ]
+        )
+        count, self.slacks = len(self.options), len(limits)
+        kept, place = np.unique(self.options[:, 1], return_inverse=True)
+        once = sparse.csr_array((np.ones(count), (place, np.arange(count))), (len(kept), count))
+        matrix = sparse.vstack(
+            [
+                sparse.hstack([-sparse.eye_array(self.slacks), rows @ steps]),
+                sparse.hstack([sparse.csr_array((len(kept), self.slacks)), once]),
+            ],
+            format="csr",
+        )
+        upper = np.append(limits - rows @ answers[0], np.ones(len(kept)))
+        columns = self.slacks + count
+        self.program = Program(
+            Matrices(
+                matrix,
+                np.full(len(upper), -np.inf),
+                upper,
+                np.append(ceiling, cost @ steps),
+                np.zeros(columns),
+                np.append(np.full(self.slacks, np.inf), np.ones(count)),
+                np.zeros(columns, dtype=bool),
+            ),
+            Solver(gap=1e-2, threads=pieces.relaxation.solver.threads),
+        )
+
+    def objective(self, solution: Solution) -> float:
+        return self.base + solution.objective
+
+    def breaks(self, solution: Solution) -> bool:
+        return bool((solution.x[: self.slacks] > 1e-6).any())
+
+    def whole_answers(self) -> np.ndarray:
+        program, slacks = self.program, np.arange(self.slacks)
+        program.set_costs(slacks, 1e3 * program.data.cost[slacks])
+        program.set_integer(np.arange(self.slacks, len(program.data.cost)), True)
+        taken = self.options[program.solve(explain=False).x[self.slacks :] > 0.5]
+        x = self.answers[0].copy()
+        for number, answer in enumerate(self.answers[1:]):
+            mine = np.isin(self.owner, taken[taken[:, 0] == number, 1])
+            x[mine] = answer[mine]
+        return x
