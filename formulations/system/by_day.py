@@ -144,6 +144,7 @@ class _Search:
         self._history = relaxation.history()
 
     def _operate_leader(self, relaxation: Relaxation) -> Point | None:
+        relaxation.tidy()
         assert relaxation.leader
         self._design = design = relaxation.capacity(relaxation.leader)
         margins = iter(_MARGINS)

@@ -29,7 +29,7 @@ def with_front(
     plan: Callable[[xr.Dataset], xr.Dataset],
     context: Context,
 ) -> xr.Dataset:
-    """`plan` solves a site. Cost, if it is an aim, is the one minimised, and the other is capped."""
+    """`plan` solves a site. Cost, if it is an aim, is minimised, and the other is capped."""
     first, second = sorted(spec.between, key=lambda aim: aim != "cost")
 
     def aiming_at(aim: str) -> xr.Dataset:

@@ -17,6 +17,7 @@ from modelkit.solve.solution import Solution
 from modelkit.solve.split import split_model
 
 _MOST_PATTERNS = 30
+_MOST_DROPS = 6
 #: The share by which capacities may move in a search near a point.
 _NEAR = 0.4
 
@@ -42,7 +43,7 @@ class Relaxation(Benders):
         self.converge(gap=max(self.solver.gap, 1e-3) if self._purchases.size else None)
 
     def improve(self) -> Iterator[None]:
-        """Pause whenever `leader` or `proven` may have changed, until the gap between them closes."""
+        """Pause whenever `leader` or `proven` may have changed, until their gap closes."""
         if not self._purchases.size:
             self.leader = self.best
             yield
@@ -120,8 +121,37 @@ class Relaxation(Benders):
         for program in (self.master.program, self.master._valuer):
             program.set_bounds(self._purchases, pattern, pattern)
 
+    def tidy(self) -> None:
+        """Drop the stores, and the smallest other purchases, that the leader does as well without.
+
+        They are within the gap, but no planner wants them, and a store ties a day's hours together.
+        """
+        if not self.leader or "built" not in self.model.variables:
+            return
+        new = (self.capacity(self.leader) - self.site.component_existing).to_series()
+        alone = (self.site.component_fixed > 0) & (self.site.component_min == 0)
+        bought = new[(new > 0) & alone.values].sort_values().index
+        stores = bought.intersection(self.site.indexes.get("storage", []))
+        for name in [*stores, *bought.drop(stores)[:_MOST_DROPS]]:
+            x = self._without(self.leader.master.x, name)
+            self._hold_purchases(x)
+            self.best = self.leader
+            with suppress(SolveError):
+                self._try(x, self.upper + self._tolerance / 20 * (name in stores))
+            self.leader = self.best or self.leader
+
+    def _without(self, x: np.ndarray, component: str) -> np.ndarray:
+        x = x.copy()
+        for name, variable in self.model.variables.items():
+            dims = {"component", "storage", "converter"} & set(variable.dims)
+            for dim in dims if "time" not in variable.dims else ():
+                if component in variable.indexes[dim]:
+                    columns = self.split.master_columns(name).sel({dim: [component]}).values
+                    x[columns[columns >= 0]] = 0
+        return x
+
     def with_margin(self, margin: float) -> xr.DataArray | None:
-        """A design that stays this share below the caps, which leaves room for what on/off costs."""
+        """A design that stays this share below the caps, to leave room for what on/off costs."""
         names = [f"{name}_cap" for name in ACCOUNTS if f"{name}_cap" in self.model.constraints]
         rows = [int(self.split.layout.rows(name)) for name in names]
         at = np.flatnonzero(np.isin(self.split.first_rows, rows))
