@@ -8,7 +8,10 @@ grid: {limit: 400}
 weather:
   file: pvlib:723170TYA.CSV
 
-# Stand-in, in kW: lighting, which is brightest by day, when drivers' eyes must adapt.
+# Stand-in, in kW: lighting, which is brightest by day, when drivers' eyes must adapt, and is dimmed
+# on quiet nights.
 load:
-  daily: [10, 10, 10, 10, 10, 10, 20, 40, 55, 60, 60, 60,
-          60, 55, 55, 50, 40, 30, 20, 10, 10, 10, 10, 10]
+  daily: [11, 11, 11, 11, 11, 14, 20, 40, 55, 60, 60, 60,
+          60, 55, 55, 50, 40, 30, 20, 16, 14, 14, 12, 11]
+  weekend: [7, 7, 7, 7, 7, 7, 15, 35, 50, 55, 55, 55,
+            55, 50, 50, 45, 35, 25, 15, 10, 8, 8, 7, 7]
