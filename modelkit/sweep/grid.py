@@ -8,6 +8,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
 
 from modelkit import catalog
 from modelkit.config import config_loader
@@ -69,13 +70,13 @@ def expand(cases: Sequence[str], lines: Sequence[str]) -> list[Record]:
 
 def _choices(override: Override, cases: Sequence[str]) -> list[Choice]:
     """The distinct values of a swept key."""
-    distinct: dict[Any, Choice] = {}
+    distinct: dict[str, Choice] = {}
     for text in _texts(override, cases):
         line = f"{override.get_key_element()}={text}"
         value = parse([line])[0].value()
-        is_number = type(value) in (int, float)
-        first = distinct.setdefault(value if is_number else label(value), Choice(line, value))
-        if not is_number and type(first.value) is not type(value):
+        is_whole = isinstance(value, float) and value.is_integer()
+        first = distinct.setdefault(label(int(value) if is_whole else value), Choice(line, value))
+        if isinstance(first.value, str) != isinstance(value, str):
             raise InputError(f"{override.input_line}: two of its values read as {label(value)}.")
     if not distinct:
         raise InputError(f"{override.input_line}: this gives no values.")
@@ -92,7 +93,7 @@ def _texts(override: Override, cases: Sequence[str]) -> list[str]:
         return typed.split(",")  # Hydra would turn the label 007 into 7.
     try:
         texts = list(islice(override.sweep_string_iterator(), MOST_JOBS + 1))
-    except (ValueError, ArithmeticError):
+    except (HydraException, ValueError, ArithmeticError):
         raise InputError(f"{line}: a range needs finite numbers and a step other than 0.") from None
     if len(texts) > MOST_JOBS:
         raise InputError(f"{line}: this passes the limit of {MOST_JOBS:,} jobs.")

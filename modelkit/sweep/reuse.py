@@ -55,7 +55,7 @@ def _has_same_inputs(hashes: dict[str, str], job: Job) -> bool:
 
 def _folder_has_grown(files: set[Path], config: dict[str, Any], context: Context) -> bool:
     """Whether a folder of inputs that the case names, such as another sweep, has more of them."""
-    folders = {context._locate(text) for text in texts(config) if _may_be_path(text)}
+    folders = {context.locate(text) for text in texts(config) if _may_be_path(text)}
     for folder in (folder.resolve() for folder in folders if folder.is_dir()):
         for suffix in {file.suffix for file in files if file.is_relative_to(folder)}:
             if {file.resolve() for file in folder.rglob(f"[!.]*{suffix}")} - files:
