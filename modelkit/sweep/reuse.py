@@ -1,7 +1,8 @@
 """Whether a result is still what its job would give. The result's own attributes tell."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -55,13 +56,15 @@ def _has_same_inputs(hashes: dict[str, str], job: Job) -> bool:
 
 def _folder_has_grown(files: set[Path], config: dict[str, Any], context: Context) -> bool:
     """Whether a folder of inputs that the case names, such as another sweep, has more of them."""
-    folders = {context.locate(text) for text in texts(config) if _may_be_path(text)}
-    for folder in (folder.resolve() for folder in folders if folder.is_dir()):
+    for folder in _named_folders(config, context):
         for suffix in {file.suffix for file in files if file.is_relative_to(folder)}:
             if {file.resolve() for file in folder.rglob(f"[!.]*{suffix}")} - files:
                 return True
     return False
 
 
-def _may_be_path(text: str) -> bool:
-    return bool(text) and "\0" not in text and all(len(p.encode()) < 256 for p in text.split("/"))
+def _named_folders(config: dict[str, Any], context: Context) -> Iterator[Path]:
+    for text in set(texts(config)) - {""}:
+        with suppress(OSError, RuntimeError, ValueError):  # Most text is not a path at all.
+            if (path := context.locate(text)).is_dir():
+                yield path.resolve()

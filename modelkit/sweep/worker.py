@@ -1,9 +1,12 @@
 """One job, in whichever process the launcher chose. A failure ends in its record."""
 
+import gc
 import json
+import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 from hydra.core.utils import env_override
@@ -40,6 +43,7 @@ def run_job(sweep: Path, threads: int | None, config: DictConfig) -> None:
 
 
 def _solve(job: Record, folder: Path, threads: int | None) -> Record:
+    _import_once()
     from modelkit.results.netcdf import write_result
     from modelkit.runner import prepare
 
@@ -48,6 +52,17 @@ def _solve(job: Record, folder: Path, threads: int | None) -> Record:
     if _is_wanted(job, folder):
         write_result(result, folder / RESULT)
     return job.finished(result.attrs)
+
+
+def _import_once() -> None:
+    """Load the solver stack, and hide it from the garbage collection that follows each job."""
+    if "modelkit.runner" not in sys.modules:
+        gc.disable()
+        try:
+            import_module("modelkit.runner")
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
 def _is_wanted(job: Record, folder: Path) -> bool:
