@@ -93,7 +93,16 @@ class Dispatcher:
 
     def _solve(self, explain: bool) -> Solution:
         program = self._program
-        solution = verified(program, refine(program, [self._cones], explain))
+        try:
+            solution = verified(program, refine(program, [self._cones], explain))
+        except SolveError as error:
+            if error.status != "failed":
+                raise
+            # Nearly parallel cuts from earlier cases can stall the simplex: start without them.
+            own = program.data.take(np.arange(self._own_rows), np.arange(len(program.data.cost)))
+            program = self._program = Program(own, program.solver, layout=self._layout)
+            program.set_options(**OPTIONS)
+            solution = verified(program, refine(program, [self._cones], explain))
         if len(program.data.row_lower) - self._own_rows > _MOST_CUTS * len(self._cones.bound):
             self._program = without_slack_cuts(program, solution.x, self._own_rows)
             self._program.set_options(**OPTIONS)
