@@ -23,16 +23,18 @@ Plan and operate energy systems under uncertainty.
   modelkit init CASE DIR                copy a case and its data, to edit
   modelkit check CASE [KEY=VALUE ...]   check the inputs and describe the model, without solving
   modelkit inspect FILE [OPTION=VALUE]  show how a time-series file is understood
+  modelkit report RESULT_OR_SWEEP [output=PAGE.html] [xlsx=FILE.xlsx] [csv=FOLDER]
+                                        write a page that works offline, and export the tables
   modelkit break-even CASE KEY LOW HIGH VARIABLE TARGET
                                         find the value of KEY at which VARIABLE meets TARGET
 
 Overrides use the case file's keys, in Hydra's syntax:
 
   modelkit case=offgrid_hydrogen output=plan.nc solver.time_limit=60
-  modelkit -m case=starter seed=1,2,3 hydra.sweep.dir=seeds hydra/launcher=cores
+  modelkit -m case=starter storage.battery.capex=100,200,300 hydra.sweep.dir=prices
 
-A sweep (-m, --multirun) resumes in its folder. Its launcher is cores, slurm, processes, ray_local
-or ray_cluster; by default its jobs run one after another.
+A sweep (-m, --multirun) resumes in its folder. Its jobs run one after another, unless you add
+hydra/launcher=cores, slurm, processes, ray_local or ray_cluster.
 Every case has seed, output and solver.{name,time_limit,gap,threads}.
 Exit codes: 0 a result was written; 2 bad input; 3 infeasible, unbounded or out of time.
 A sweep exits with 0 only if every job has a result.
@@ -127,6 +129,12 @@ def _break_even(arguments: Sequence[str]) -> None:
     main(arguments)
 
 
+def _report(arguments: Sequence[str]) -> None:
+    from modelkit.results.report import main
+
+    main(arguments)
+
+
 def _sweep(arguments: Sequence[str]) -> int:
     rest = [text for text in arguments if text not in _MULTIRUN]
     if rest and rest[0] in COMMANDS:
@@ -139,11 +147,12 @@ def _sweep(arguments: Sequence[str]) -> int:
 
 _MULTIRUN = {"-m", "--multirun"}
 
-COMMANDS: dict[str, Callable[[Sequence[str]], int | None]] = {
+COMMANDS: dict[str, Callable[[Sequence[str]], None]] = {
     "list": _list,
     "init": _init,
     "check": _check,
     "inspect": _inspect,
+    "report": _report,
     "break-even": _break_even,
 }
 
@@ -162,7 +171,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         elif _MULTIRUN & set(arguments):
             return _sweep(arguments)
         elif arguments[0] in COMMANDS:
-            return COMMANDS[arguments[0]](arguments[1:]) or 0
+            COMMANDS[arguments[0]](arguments[1:])
         else:
             _run(arguments)
     except (InputError, SolveError) as error:

@@ -73,7 +73,7 @@ def _choices(override: Override, cases: Sequence[str]) -> list[Choice]:
     distinct: dict[str, Choice] = {}
     for text in _texts(override, cases):
         line = f"{override.get_key_element()}={text}"
-        value = parse([line])[0].value()
+        value: Any = parse([line])[0].value()
         is_whole = isinstance(value, float) and value.is_integer()
         first = distinct.setdefault(label(int(value) if is_whole else value), Choice(line, value))
         if isinstance(first.value, str) != isinstance(value, str):

@@ -129,3 +129,15 @@ def test_bad_settings(toy, capsys, override, cause):
     assert toy.sweep("x=1,2", override) == 2
     assert cause in capsys.readouterr().err
     assert toy.calls() == []
+
+
+def test_the_command_reports_a_sweep(toy):
+    toy.sweep("x=1,oops")
+    assert main(["report", "out", "output=page.html"]) == 0
+    assert "oops" in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_a_result_without_an_objective_prints_none(toy, capsys):
+    Path("factor.txt").write_text("nan")
+    assert main(["toy.yaml"]) == 0
+    assert "objective" not in capsys.readouterr().out.split("Result:")[0]

@@ -1,12 +1,14 @@
 import os
 from importlib.util import find_spec
 from pathlib import Path
+from unittest.mock import Mock
 
 import joblib
 import numpy as np
 import pytest
 
 import modelkit
+from modelkit.sweep.ray_instance import ray_instance
 from modelkit.sweep.settings import compose_settings, share_cores
 
 pytestmark = pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
@@ -87,3 +89,17 @@ def test_a_missing_launcher_names_its_extra(toy, capsys):
         pytest.skip("Ray is installed")
     assert toy.sweep("x=1,2", "hydra/launcher=ray_local") == 2
     assert "pip install 'energy-modelkit[ray]'" in capsys.readouterr().err
+
+
+@needs("ray")
+def test_plain_ray_is_kept_to_loopback_before_anything_starts(toy, monkeypatch):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    overrides = ["hydra/launcher=ray", "+hydra.launcher.ray.init.include_dashboard=true"]
+    settings = compose_settings(toy.folder / "toy.yaml", overrides)[0].hydra.launcher.ray
+    with ray_instance(settings):
+        from ray._private import node, ray_constants
+
+        assert not ray_constants.ENABLE_RAY_CLUSTER
+        assert isinstance(node.Node.start_api_server, Mock)
+        assert os.environ["RAY_USAGE_STATS_ENABLED"] == "0"
+    assert (settings.init.address, settings.init.include_dashboard) == ("local", False)
