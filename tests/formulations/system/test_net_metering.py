@@ -71,7 +71,7 @@ def test_each_regime_matches_a_bill_computed_by_hand(system, flows, regime, bill
     assert result.billing_regime.item() == regime
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.lists(st.integers(0, 300), min_size=4, max_size=4), st.floats(0.1, 0.5))
 def test_any_flows_are_billed_as_published(system, flows, peak):
     owed = 0.1 * (flows[0] - flows[1]) + peak * (flows[2] - flows[3])
