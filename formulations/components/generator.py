@@ -8,6 +8,7 @@ import xarray as xr
 from linopy import Model
 from pydantic import model_validator
 
+from formulations.components import cooling, cooling_report
 from formulations.components.common import (
     Attached,
     Contribution,
@@ -19,6 +20,7 @@ from formulations.components.common import (
     hours,
     tabulate,
 )
+from formulations.components.cooling import Cooling
 from formulations.components.investment import Sizing, capacity_of
 from modelkit.data.align import to_axis
 from modelkit.data.series import Series, constant
@@ -26,6 +28,7 @@ from modelkit.data.weather import PV, Wind, pv_output, wind_output
 from modelkit.errors import InputError
 from modelkit.schema import key
 from modelkit.solve.modelling import add_cost
+from modelkit.solve.solution import Solution
 
 
 class Generator(Attached, Sizing, Impact):
@@ -36,6 +39,7 @@ class Generator(Attached, Sizing, Impact):
         0.0, "Share of the available output that must be taken; 1 forbids curtailing.", ge=0, le=1
     )
     marginal_cost: Series = key(constant(0), "Fuel and variable O&M.", "EUR/kWh")
+    cooling: dict[str, Cooling] = key({}, "For PV: ways to cool the modules, by name.")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -43,6 +47,10 @@ class Generator(Attached, Sizing, Impact):
             raise ValueError("a generator is pv or wind, not both.")
         if (self.pv or self.wind or self.availability or self.min_output) and not self.sized:
             raise ValueError("its output is a share of its capacity: give existing or capex.")
+        if self.cooling and (self.wind or not (self.pv or self.availability)):
+            raise ValueError("cooling is for PV: give pv, or its output as availability.")
+        if sum(option.share or 0 for option in self.cooling.values()) > 1 + 1e-9:
+            raise ValueError("the cooling shares add up to more than 1; a module takes one kind.")
         return self
 
 
@@ -58,7 +66,9 @@ def load(specs: Mapping[str, Generator], loader: Loader) -> xr.Dataset:
         }
         for name, spec in specs.items()
     }
-    return tabulate("generator", rows)
+    table = tabulate("generator", rows)
+    options = {name: spec.cooling for name, spec in specs.items() if spec.cooling}
+    return table.merge(cooling.load(options, loader)) if options else table
 
 
 def _availability(spec: Generator, loader: Loader, where: str) -> np.ndarray:
@@ -90,6 +100,8 @@ def _follow_weather(spec: PV | Wind, loader: Loader, where: str) -> np.ndarray:
 def add(model: Model, site: xr.Dataset) -> Contribution:
     generation = add_flow(model, site, "generation", "generator")
     available = site.generator_availability * capacity_of(model, site, "generator")
+    if "cooling" in site.dims:
+        available = available + cooling.add(model, site)
     model.add_constraints(generation <= available, name="generation_limit")
     if site.generator_min_output.any():
         least = site.generator_min_output
@@ -99,3 +111,7 @@ def add(model: Model, site: xr.Dataset) -> Contribution:
         add_cost(model, "generation", price * generation)
     supply = at_bus(site, generation, site.generator_node, site.generator_carrier)
     return Contribution(supply, generation)
+
+
+def report(model: Model, solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
+    return cooling_report.report(solution, site) if "cooling" in site.dims else {}

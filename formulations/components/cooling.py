@@ -1,0 +1,97 @@
+"""Cooling of PV modules: more output from the same capacity, for some power and money."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+
+from formulations.components.common import Loader, fields, is_label, tabulate
+from formulations.components.finance import Finance, purchase_annuities
+from formulations.components.investment import capacity_of
+from modelkit.data.series import Series
+from modelkit.errors import InputError
+from modelkit.schema import Schema, key
+from modelkit.solve.modelling import add_cost
+
+
+class Cooling(Schema):
+    """Power and prices are per kW of the PV capacity that is cooled."""
+
+    gain: Series = key(doc="Relative gain in efficiency: 0.1 is 10% more output.")
+    own_use: float = key(0.0, "Power that its pumps or fans draw.", "kW/kW", ge=0, le=1)
+    capex: float = key(0.0, "Price of the equipment.", "EUR/kW", ge=0)
+    om: float = key(0.0, "Fixed operation and maintenance.", "EUR/kW/a", ge=0)
+    lifetime: float | None = key(None, "By default the project's.", "a", ge=0.1, le=200)
+    share: float | None = key(None, "Share of the PV that has it; chosen by default.", ge=0, le=1)
+    energy_value: float | None = key(
+        None, "For reporting: what a kWh gained saves; by default the grid's prices.", "EUR/kWh"
+    )
+    displaced_emissions: float | None = key(
+        None, "For reporting: CO₂ that a kWh gained avoids; by default the grid's.", "kg/kWh"
+    )
+
+
+def load(options: Mapping[str, Mapping[str, Cooling]], loader: Loader) -> xr.Dataset:
+    """`options` are by generator. Each is labelled `GENERATOR_OPTION`."""
+    rows: dict[str, dict[str, Any]] = {}
+    case: Any = loader.context.case
+    for generator, specs in options.items():
+        for name, spec in specs.items():
+            where, label = f"generators.{generator}.cooling.{name}", f"{generator}_{name}"
+            if "." in name or label in rows:
+                loader.problems.add(f"{where}: '{label}' must be a name of its own, with no dot.")
+            if spec.share is None and case.rolling:
+                loader.problems.add(f"{where}.share: required, as rolling makes no investments.")
+            gain = loader.series(spec.gain, f"{where}.gain", low=0, high=1)
+            rows[label] = _row(spec, case.finance) | {"generator": generator, "gain": gain}
+    return tabulate("cooling", rows)
+
+
+def _row(spec: Cooling, finance: Finance) -> dict[str, Any]:
+    optional = fields(spec, "share", "energy_value", "displaced_emissions")
+    return (
+        fields(spec, "own_use", "capex", "om")
+        | {name: np.nan if value is None else value for name, value in optional.items()}
+        | {"annual_cost": spec.capex * sum(purchase_annuities(finance, spec.lifetime)) + spec.om}
+    )
+
+
+def fitted_to(site: xr.Dataset) -> xr.DataArray:
+    """1 where an option belongs to a generator."""
+    return is_label(site, "generator", site.cooling_generator)
+
+
+def of_generator(site: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """For each option, its generator's values."""
+    return values.sel(generator=site.cooling_generator).drop_vars("generator")
+
+
+def net_gain(site: xr.Dataset) -> xr.DataArray:
+    """Added output per unit cooled. Cooling is off while it would use more than it adds."""
+    gross = site.cooling_gain * of_generator(site, site.generator_availability)
+    return (gross - site.cooling_own_use).clip(min=0)
+
+
+def added_output(site: xr.Dataset, cooled: Any) -> Any:
+    """What cooling adds to each generator's available output. `cooled` may be the variable."""
+    return (cooled * (fitted_to(site) * net_gain(site))).sum("cooling")
+
+
+def add(model: Model, site: xr.Dataset) -> Any:
+    """A module takes one kind of cooling at most. Returns the added output."""
+    if "scenario" in site.cooling_share.dims:
+        raise InputError("scenarios: a cooling share is part of the design, which they all share.")
+    cooled = model.add_variables(0, coords=[site.indexes["cooling"]], name="cooled")
+    capacity, fitted = capacity_of(model, site, "generator"), fitted_to(site)
+    model.add_constraints(
+        (cooled * fitted).sum("cooling") <= capacity,
+        name="cooling_limit",
+        mask=fitted.any("cooling"),
+    )
+    if (given := site.cooling_share.notnull()).any():
+        wanted = (capacity.fillna(0) * (fitted * site.cooling_share.fillna(0))).sum("generator")
+        model.add_constraints(cooled == wanted, name="cooling_share", mask=given)
+    add_cost(model, "cooling", site.cost_factor * site.cooling_annual_cost * cooled)
+    return added_output(site, cooled)
