@@ -1,16 +1,28 @@
 """An off-grid case is a `system` case with the layout of Singla et al. (2023)."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
 from formulations.system.schema import SystemCase
+from modelkit.schema import key
+from modelkit.solve.swarm import Swarm
 
 _ELSEWHERE = "For another layout, set formulation: system."
+_NOT_REPLAYED = ("rolling", "typical_days", "pareto", "carbon_price")
+
+
+class Search(Swarm):
+    compare: bool = key(True, "Also solve the case, to report the swarm's proven gap.")
 
 
 class OffgridCase(SystemCase):
     """PV on a DC bus feeds the load through an inverter, backed by a battery or by hydrogen."""
+
+    method: Literal["auto", "extensive", "benders", "swarm"] = key(  # type: ignore[assignment]
+        "auto", "As in `system`; or `swarm`, a search over the hour-by-hour replay."
+    )
+    swarm: Search = key(Search(), "How `method: swarm` searches.")
 
     @property
     def hydrogen(self) -> bool:
@@ -29,13 +41,27 @@ class OffgridCase(SystemCase):
             "grids": {},
             "links": {},
         }
-        for key, carriers in expected.items():
-            if {name: spec.carrier for name, spec in getattr(self, key).items()} != carriers:
+        for group, carriers in expected.items():
+            if {name: spec.carrier for name, spec in getattr(self, group).items()} != carriers:
                 wanted = ", ".join(f"{name} (carrier {c})" for name, c in carriers.items())
-                raise ValueError(f"{key}: this study has {wanted or 'none'}. {_ELSEWHERE}")
+                raise ValueError(f"{group}: this study has {wanted or 'none'}. {_ELSEWHERE}")
         if {n: (c.input, list(c.outputs)) for n, c in self.converters.items()} != wiring:
             wanted = ", ".join(f"{name} ({a} to {b[0]})" for name, (a, b) in wiring.items())
             raise ValueError(f"converters: this study has {wanted}. {_ELSEWHERE}")
         if any(converter.switched for converter in self.converters.values()):
             raise ValueError(f"converters: this study has no on/off states. {_ELSEWHERE}")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_the_swarm(self) -> Self:
+        """The replay runs one year under one rule, and knows nothing of these keys."""
+        if self.method != "swarm":
+            return self
+        pv, futures = self.generators["pv"], self.scenarios
+        given = {name: getattr(self, name, None) for name in _NOT_REPLAYED}
+        given |= {f"caps.{name}": cap is not None for name, cap in self.caps}
+        given |= {f"generators.pv.{n}": getattr(pv, n) for n in ("min_output", "cooling")}
+        given["scenarios"] = futures.cases or futures.weather or futures.draws
+        if names := [name for name, value in given.items() if value]:
+            raise ValueError(f"method=swarm cannot honour {', '.join(names)}. Use method=auto.")
         return self

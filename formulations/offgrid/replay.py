@@ -10,6 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from formulations.components.cooling import added_output
+from modelkit.compiled import kernel
+
+#: The carrier that each converter makes.
+_OUTPUTS = {"inverter": "electricity", "electrolyser": "hydrogen", "fuel_cell": "dc"}
+
 
 @dataclass(frozen=True)
 class Replay:
@@ -17,80 +23,114 @@ class Replay:
     unserved: np.ndarray
     #: The store's level at the end of each step.
     level: np.ndarray
+    #: PV's output, the store's discharge, and each converter's flow of its rated carrier.
+    flows: dict[str, np.ndarray]
+    #: The amount by which the store misses its `end`, or leaks below its `min_level`.
+    missed: float
 
 
-def replay(site: xr.Dataset, capacity: Mapping[str, float]) -> Replay:
-    """A cyclic store starts at the highest level to which it returns after a year."""
-    store = site.isel(storage=0)
-    size = capacity[str(store.storage.item())]
-    load = site.demand_power.sel(demand="load").values
-    inverter, most_dc = _converter(site, capacity, "inverter", "electricity")
-    wanted = np.minimum(load / inverter, most_dc)
-    surplus = capacity["pv"] * site.generator_availability.sel(generator="pv").values - wanted
+def replay(
+    site: xr.Dataset, capacity: Mapping[str, float], cooled: xr.DataArray | None = None
+) -> Replay:
+    added = 0 if cooled is None else added_output(site, cooled).sel(generator="pv").values
+    return Plant(site).run(capacity, added)
 
-    into = out_of = np.ones(len(load))
-    most_in = most_out = np.full(len(load), np.inf)
-    if "tank" in capacity:
-        into, most_in = _converter(site, capacity, "electrolyser", "hydrogen")
-        out_of, most_out = _converter(site, capacity, "fuel_cell", "dc")
-    power = capacity.get(f"{store.storage.item()}_power", np.inf)
-    charge_limit, discharge_limit = (
-        min(power, float(rate) * size if rate else np.inf)
-        for rate in (store.storage_charge_rate, store.storage_discharge_rate)
-    )
-    charge = np.minimum(np.minimum(surplus.clip(min=0), most_in) * into, charge_limit)
-    discharge = np.minimum(np.minimum((-surplus).clip(min=0) / out_of, most_out), discharge_limit)
 
-    duration, delivered = site.duration.values, float(store.storage_discharge_efficiency)
-    change = duration * (charge * float(store.storage_charge_efficiency) - discharge / delivered)
-    kept = (1 - float(store.storage_self_discharge)) ** duration
-    low, high = float(store.storage_min_level) * size, float(store.storage_max_level) * size
-    start = high if store.storage_cyclic else float(store.storage_start) * size
-    level, lacking = _run(start, change, kept, low, high)
-    if store.storage_cyclic:
-        level, lacking = _run(
-            _steady_start(level[-1], change, kept, low, high), change, kept, low, high
+class Plant:
+    """A site as plain arrays, on which many designs can be run quickly."""
+
+    def __init__(self, site: xr.Dataset) -> None:
+        store = site.isel(storage=0)
+        self.name = str(store.storage.item())
+        self.store = {
+            str(name).removeprefix("storage_"): float(value)
+            for name, value in store.data_vars.items()
+            if str(name).startswith("storage_") and value.dtype.kind in "fb"
+        }
+        self.duration = site.duration.values
+        self.kept = (1 - self.store["self_discharge"]) ** self.duration
+        self.load = site.demand_power.sel(demand="load").values
+        self.sun = site.generator_availability.sel(generator="pv").values
+        #: By converter: output per input, rated flow per input, and availability.
+        self.efficiency, self.rating, self.available = {}, {}, {}
+        for name in site.converter.values:
+            slope = site.converter_slope.sel(converter=name)
+            rated_on = site.converter_rated_on.sel(converter=name).item()
+            # A unit that yields nothing in some step must not be divided by.
+            self.efficiency[name] = slope.sel(carrier=_OUTPUTS[name]).values.clip(min=1e-12)
+            self.rating[name] = slope.sel(carrier=rated_on).values.clip(min=1e-12)
+            self.available[name] = site.converter_availability.sel(converter=name).values
+
+    def run(self, capacity: Mapping[str, float], added: np.ndarray | float = 0) -> Replay:
+        """`added` is PV power on top of what its capacity gives."""
+        store, size = self.store, capacity[self.name]
+        inverter, most_dc = self._converter("inverter", capacity)
+        into, most_in = self._converter("electrolyser", capacity)
+        out_of, most_out = self._converter("fuel_cell", capacity)
+        power = capacity.get(f"{self.name}_power", np.inf)
+        charge_limit, discharge_limit = (
+            min(power, rate * size if rate else np.inf)
+            for rate in (store["charge_rate"], store["discharge_rate"])
         )
-    from_store = (discharge - lacking * delivered / duration) * out_of
-    served = (wanted + surplus.clip(max=0) + from_store) * inverter
-    return Replay((load - served).clip(0, load), level)
+        wanted = np.minimum(self.load / inverter, most_dc)
+        solar = capacity["pv"] * self.sun + added
+        direct = np.minimum(solar, wanted)
+        charge = np.minimum(np.minimum(solar - direct, most_in) * into, charge_limit)
+        discharge = np.minimum(np.minimum((wanted - direct) / out_of, most_out), discharge_limit)
+
+        stored = self.duration * store["charge_efficiency"]
+        drawn = self.duration / store["discharge_efficiency"]
+        level, beyond = self._levels(stored * charge - drawn * discharge, size)
+        charge = charge - beyond.clip(min=0) / stored
+        discharge = discharge + beyond.clip(max=0) / drawn
+        missed = max(store["end"] * size - level[-1], 0) - drawn @ discharge.clip(max=0)
+        discharge = discharge.clip(min=0)
+        inputs = {"inverter": direct + discharge * out_of}
+        inputs |= {"electrolyser": charge / into, "fuel_cell": discharge}
+        flows = {name: inputs[name] * rating for name, rating in self.rating.items()}
+        flows |= {"pv": direct + charge / into, self.name: discharge}
+        unserved = (self.load - inputs["inverter"] * inverter).clip(min=0)
+        return Replay(unserved, level, flows, float(missed))
+
+    def _converter(
+        self, name: str, capacity: Mapping[str, float]
+    ) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """A converter's efficiency, and the most input it can take. A battery needs none."""
+        if name not in self.rating:
+            return 1.0, np.inf
+        return self.efficiency[name], capacity[name] * self.available[name] / self.rating[name]
+
+    def _levels(self, change: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+        """A cyclic store starts at the highest level to which it returns after a year."""
+        limits = self.store["min_level"] * size, self.store["max_level"] * size
+        start = self.store["start"] * size
+        if self.store["cyclic"]:
+            start = _steady_start(change, self.kept, *limits)
+        return _run(start, change, self.kept, *limits)
 
 
-def _converter(
-    site: xr.Dataset, capacity: Mapping[str, float], name: str, output: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """A converter's efficiency, and the most input it can take."""
-    unit = site.sel(converter=name)
-    per_input = unit.converter_slope.sel(carrier=unit.converter_rated_on.item()).values
-    most = capacity[name] * unit.converter_availability.values / per_input
-    return unit.converter_slope.sel(carrier=output).values, most
-
-
-def _steady_start(
-    highest: float, change: np.ndarray, kept: np.ndarray, low: float, high: float
-) -> float:
-    """The highest start that a year gives back, by bisection; `highest` is an upper limit."""
-    lowest, trial = low, highest
-    for _ in range(40):
+def _steady_start(change: np.ndarray, kept: np.ndarray, low: float, high: float) -> float:
+    """The highest start that a year gives back, by bisection between the ends of two years."""
+    lowest, highest = (_run(start, change, kept, low, high)[0][-1] for start in (low, high))
+    trial, tolerance = highest, 1e-9 * max(high, 1)
+    while highest - lowest > tolerance:
         end = _run(trial, change, kept, low, high)[0][-1]
-        if end >= trial - 1e-7 * max(high, 1):
+        if end >= trial - tolerance:
             lowest = trial
         else:
             highest = end
-        if highest - lowest <= 1e-9 * max(high, 1):
-            break
         trial = (lowest + highest) / 2
-    return lowest
+    return float(lowest)
 
 
+@kernel
 def _run(
     level: float, change: np.ndarray, kept: np.ndarray, low: float, high: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The level after each step, and how far it would have sunk below `low`."""
-    levels, lacking = [], []
-    for step_change, step_kept in zip(change.tolist(), kept.tolist(), strict=True):
-        free = level * step_kept + step_change
+    """The level after each step, and how far it would have passed `high` (+) or `low` (-)."""
+    levels, beyond = np.empty(len(change)), np.empty(len(change))
+    for step in range(len(change)):
+        free = level * kept[step] + change[step]
         level = min(max(free, low), high)
-        levels.append(level)
-        lacking.append(max(low - free, 0.0))
-    return np.array(levels), np.array(lacking)
+        levels[step], beyond[step] = level, free - level
+    return levels, beyond

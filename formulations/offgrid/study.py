@@ -6,6 +6,7 @@ import xarray as xr
 from formulations.components.common import hours
 from formulations.offgrid.inputs import OffgridCase as Case
 from formulations.offgrid.replay import replay
+from formulations.offgrid.search import solve_by_swarm
 from formulations.system import study as system
 from formulations.system.study import build, finish, load
 from modelkit.context import Context
@@ -15,13 +16,14 @@ __all__ = ["Case", "build", "finish", "load", "solve"]
 
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
-    result = system.solve(case, site, context)
-    capacity = result.capacity.fillna(np.inf).to_series().to_dict()
+    if "swarm" in case.model_fields_set and case.method != "swarm":
+        context.note("The swarm keys apply only with method=swarm.")
+    result = (solve_by_swarm if case.method == "swarm" else system.solve)(case, site, context)
     if "scenario" in site.dims:
-        runs = [_replayed(site.isel(scenario=i), capacity) for i in range(site.sizes["scenario"])]
+        runs = [_replayed(site.isel(scenario=i), result) for i in range(site.sizes["scenario"])]
         replayed = xr.concat(runs, site.scenario)
     else:
-        replayed = _replayed(site, capacity)
+        replayed = _replayed(site, result)
     energy = f"{case.power_unit}h"
     unserved = (hours(site) * replayed.unserved).sum("time")
     store = str(result.capacity_unit.sel(component=site.storage.item()).item())
@@ -40,7 +42,8 @@ def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     return result
 
 
-def _replayed(site: xr.Dataset, capacity: dict[str, float]) -> xr.Dataset:
-    run = replay(site, capacity)
+def _replayed(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    capacity = result.capacity.fillna(np.inf).to_series().to_dict()
+    run = replay(site, capacity, result.get("cooled"))
     series = {"unserved": ("time", run.unserved.round(9)), "level": ("time", run.level)}
     return xr.Dataset(series, {"time": site.time.values})

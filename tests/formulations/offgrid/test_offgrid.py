@@ -39,3 +39,10 @@ def test_a_real_year(case, real_data):
 def test_another_layout_is_sent_to_system():
     with pytest.raises(modelkit.InputError, match="formulation: system"):
         modelkit.run("offgrid_battery", ["+grids.mains.buy=0.2"])
+
+
+def test_the_replay_counts_cooling():
+    keys = ["time.steps=72", "+generators.pv.cooling.water={gain:0.2,capex:20}"]
+    result, site = modelkit.run("offgrid_battery", keys), prepare("offgrid_battery", keys).load()
+    assert result.replay_unserved.item() == approx(0, abs=1e-2)
+    assert replay(site, result.capacity.to_series().to_dict()).unserved.sum() > 1
