@@ -58,7 +58,7 @@ def _displaced(
     """The money and the CO₂ that a unit gained saves: as given, else at the first grid beside it.
 
     The gain is the last energy to arrive: it is sold as far as the site sells, and the rest would
-    have been bought. With no grid and no given figure, the answer is NaN.
+    have been bought. With no grid, or net metering, a figure that is not given is NaN.
     """
     value, emissions = site.cooling_energy_value, site.cooling_displaced_emissions
     for name in site.indexes.get("grid", []):
@@ -72,6 +72,6 @@ def _displaced(
         exported = (sold / total.where(total > 0)).clip(0, 1).fillna(0)
         price = exported * grid.grid_sell + (1 - exported) * grid.grid_buy
         credited = 1 if "credit_exports" in site else 1 - exported
-        value = value.fillna(price.where(beside))
+        value = value.fillna(price.where(beside & ~grid.grid_metered))
         emissions = emissions.fillna((credited * grid.grid_emissions).where(beside))
     return value, emissions

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from formulations.system.schema import SystemCase
+from formulations.system.schema import Method, SystemCase
 from modelkit.schema import key
 from modelkit.solve.swarm import Swarm
 
@@ -19,7 +19,7 @@ class Search(Swarm):
 class OffgridCase(SystemCase):
     """PV on a DC bus feeds the load through an inverter, backed by a battery or by hydrogen."""
 
-    method: Literal["auto", "extensive", "benders", "swarm"] = key(  # type: ignore[assignment]
+    method: Literal[Method, "swarm"] = key(  # type: ignore[assignment]
         "auto", "As in `system`; or `swarm`, a search over the hour-by-hour replay."
     )
     swarm: Search = key(Search(), "How `method: swarm` searches.")
@@ -58,7 +58,7 @@ class OffgridCase(SystemCase):
         if self.method != "swarm":
             return self
         pv, futures = self.generators["pv"], self.scenarios
-        given = {name: getattr(self, name, None) for name in _NOT_REPLAYED}
+        given = {name: getattr(self, name) for name in _NOT_REPLAYED}
         given |= {f"caps.{name}": cap is not None for name, cap in self.caps}
         given |= {f"generators.pv.{n}": getattr(pv, n) for n in ("min_output", "cooling")}
         given["scenarios"] = futures.cases or futures.weather or futures.draws

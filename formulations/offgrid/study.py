@@ -8,6 +8,7 @@ from formulations.offgrid.inputs import OffgridCase as Case
 from formulations.offgrid.replay import replay
 from formulations.offgrid.search import solve_by_swarm
 from formulations.system import study as system
+from formulations.system.scenarios import load_every_step
 from formulations.system.study import build, finish, load
 from modelkit.context import Context
 from modelkit.results.assemble import described
@@ -19,16 +20,14 @@ def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     if "swarm" in case.model_fields_set and case.method != "swarm":
         context.note("The swarm keys apply only with method=swarm.")
     result = (solve_by_swarm if case.method == "swarm" else system.solve)(case, site, context)
-    if "scenario" in site.dims:
-        runs = [_replayed(site.isel(scenario=i), result) for i in range(site.sizes["scenario"])]
-        replayed = xr.concat(runs, site.scenario)
-    else:
-        replayed = _replayed(site, result)
+    year = load_every_step(case, context) if case.typical_days else site
+    replayed = _replayed(year, result)
     energy = f"{case.power_unit}h"
-    unserved = (hours(site) * replayed.unserved).sum("time")
+    unserved = (hours(year) * replayed.unserved).sum("time")
     store = str(result.capacity_unit.sel(component=site.storage.item()).item())
     result["replay_unserved"] = described(unserved, f"{energy}/a", "unserved in the replay")
-    result["replay_level"] = described(replayed.level, store, "storage level in the replay")
+    if year is site:
+        result["replay_level"] = described(replayed.level, store, "storage level in the replay")
     demand = (hours(site) * site.demand_power).sum(["demand", "time"])
     shed = (hours(site) * result.unserved).sum(["demand", "time"]) if "unserved" in result else 0
     if (unserved > shed + 1e-5 * demand).any():
@@ -43,6 +42,9 @@ def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
 
 
 def _replayed(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    if "scenario" in site.dims:
+        runs = [_replayed(site.isel(scenario=i), result) for i in range(site.sizes["scenario"])]
+        return xr.concat(runs, site.scenario)
     capacity = result.capacity.fillna(np.inf).to_series().to_dict()
     run = replay(site, capacity, result.get("cooled"))
     series = {"unserved": ("time", run.unserved.round(9)), "level": ("time", run.level)}

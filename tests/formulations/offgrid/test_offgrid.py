@@ -46,3 +46,12 @@ def test_the_replay_counts_cooling():
     result, site = modelkit.run("offgrid_battery", keys), prepare("offgrid_battery", keys).load()
     assert result.replay_unserved.item() == approx(0, abs=1e-2)
     assert replay(site, result.capacity.to_series().to_dict()).unserved.sum() > 1
+
+
+def test_a_design_from_typical_days_is_replayed_on_the_real_ones():
+    result = modelkit.run(
+        "offgrid_battery", ["time.steps=240", "typical_days={count:1,peaks:false}"]
+    )
+    assert result.sizes["time"] == 24
+    assert result.replay_unserved.item() == approx(result.replay_shortfall.item(), rel=1e-3)
+    assert result.replay_unserved.item() > 100

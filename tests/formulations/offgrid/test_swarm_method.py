@@ -15,7 +15,7 @@ VARIANTS = [
     ("offgrid_battery", "storage.battery.uses={room:1} +limits.room=600"),
     (
         "offgrid_battery",
-        "storage.battery={start:0.9,end:0.95,self_discharge:0.01,wear_cost:0.02,power:{capex:300}}",
+        "storage.battery={start:0.9,end:0.8,self_discharge:0.002,wear_cost:0.02,power:{capex:300}}",
     ),
     ("offgrid_hydrogen", "storage.tank={fixed_cost:900,max:80} generators.pv.existing=30.05"),
     (

@@ -144,3 +144,20 @@ def test_the_bundled_gains_and_price_give_the_papers_month(name, energy, savings
     result = modelkit.run("pv_cooling", [*month, panel, option])
     assert result.generation.item() == approx(energy, abs=5e-3)
     assert result.cooling_savings.sum().item() == approx(savings, abs=2e-3)
+
+
+@pytest.mark.parametrize("method", ["extensive", "days"])
+def test_typical_days_count_by_their_weights(system, method):
+    # Three sunny days and a dull one: a kW gains 0.2 * 12 * (3 + 0.5) kWh.
+    pv = {"existing": 10, "availability": [1, 0, 1, 0, 0.5, 0, 1, 0]}
+    result = system(
+        time={"weight": 1, "duration": 12},
+        demands={"load": {"power": 20}},
+        generators={"pv": pv | {"cooling": {"a": {"gain": 0.2, "capex": 15}}}},
+        grids={"grid": GRID},
+        typical_days={"count": 2},
+        method=method,
+    )
+    assert result.sizes["time"] < 8
+    assert (result.cooling_energy.item(), result.cooling_savings.item()) == approx((84, 168))
+    assert result.objective == approx(result.replay_cost.item())
