@@ -4,6 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
+from modelkit.results.charts import bars, explained, over_time
+
 
 def summary(result: xr.Dataset) -> str:
     money, energy = result.bill.units, result.energy.to_series()
@@ -12,6 +14,7 @@ def summary(result: xr.Dataset) -> str:
         f"{how} runs {int((result.capacity > 0).sum()):,} batteries for "
         f"{result.sizes['member']:,} members over {result.sizes['time']:,} hours, and their bills "
         f"add up to {float(result.settled_cost):z,.2f} {money}.",
+        f"That is as metered; on the forecasts it is {result.attrs['objective']:z,.2f} {money}.",
         f"The community offers {energy['offer']:,.1f} kWh of flexibility and delivers "
         f"{energy['flexibility']:,.1f} kWh.",
     ]
@@ -37,7 +40,7 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     }
     levels = {"scheduled": total.scheduled_level, "metered": total.level}
     service = {"offered": total.offer, "requested": total.request, "delivered": total.flexibility}
-    imbalance = {"without balancing": result.forecast_error, "left": result.imbalance}
+    imbalance = {"without balancing": result.forecast_error, "after balancing": result.imbalance}
     bills = {"bill": result.bill}
     if "rule_bill" in result:
         bills = {"by the rule": result.rule_bill, "at least cost": result.bill}
@@ -52,25 +55,18 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     }
     zone = result.timezone
     return {
-        "The community's dispatch": _lines(flows, "Mean power (kW)", zone),
-        "Energy in the batteries": _lines(levels, "Level after the hour (kWh)", zone),
-        "Flexibility": _lines(service, "Cut in import (kW)", zone),
-        "Imbalance": _lines(imbalance, "Import above the schedule (kW)", zone),
-        "Each member's bill": _bars(bills, f"Bill ({result.bill.units})"),
-        "Each member's energy": _bars(energies, "Energy (kWh)"),
+        "The community's dispatch": over_time(flows, "Mean power (kW)", zone),
+        "Energy in the batteries": over_time(levels, "Level after the hour (kWh)", zone),
+        "Flexibility": explained(
+            over_time(service, "Cut in import (kW)", zone).update_traces(
+                line={"dash": "dot", "width": 3}, selector={"name": "requested"}
+            ),
+            "What the community offers to the grid, what is called for, and what it delivers.",
+        ),
+        "Imbalance": explained(
+            over_time(imbalance, "Import above the schedule (kW)", zone),
+            "Forecast errors push the import off its schedule; batteries take up what they can.",
+        ),
+        "Each member's bill": bars(bills, "Member", f"Bill ({result.bill.units})"),
+        "Each member's energy": bars(energies, "Member", "Energy (kWh)"),
     }
-
-
-def _lines(series: dict[str, xr.DataArray], title: str, zone: str) -> go.Figure:
-    figure = go.Figure()
-    for name, values in series.items():
-        local = values.indexes[values.dims[0]].tz_localize("UTC").tz_convert(zone).tz_localize(None)
-        figure.add_scatter(x=local, y=values.values, name=name, mode="lines", line_shape="hv")
-    return figure.update_layout(xaxis_title=f"Time ({zone})", yaxis_title=title)
-
-
-def _bars(series: dict[str, xr.DataArray], title: str) -> go.Figure:
-    bars = [go.Bar(x=bar.member.values, y=bar.values, name=name) for name, bar in series.items()]
-    return go.Figure(bars).update_layout(
-        xaxis={"title": "Member", "type": "category"}, yaxis_title=title
-    )

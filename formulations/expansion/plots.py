@@ -4,7 +4,15 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
+from modelkit.results.charts import explained, titled
+from modelkit.results.words import listed
+
 _AXES = ("longitude", "latitude")
+#: The result's unit, then a thousand and a million of it.
+_POWER = ("MW", "GW")
+_ENERGY = ("MWh", "GWh", "TWh")
+_MASS = ("t", "kt", "Mt")
+_MOST_NAMED = 6
 
 
 def summary(result: xr.Dataset) -> str:
@@ -20,7 +28,7 @@ def summary(result: xr.Dataset) -> str:
     share = result.renewable_share.sel(area="all").fillna(0).values
     emitted = result.emissions.sum("source").values / 1e6
     sentences = [
-        f"Order {', '.join(built)}." if built else "Build nothing new.",
+        f"Order {listed(built)}." if built else "Build nothing new.",
         f"From {first} to {last} energy costs {float(result.lcoe):,.1f} {result.lcoe.units}, "
         "existing assets included.",
         f"The renewable share goes from {share[0]:.0%} to {share[-1]:.0%}, and yearly emissions "
@@ -43,11 +51,12 @@ def summary(result: xr.Dataset) -> str:
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     last = int(result.year[-1])
     found = {
-        "Capacity ordered": _stacked(result.source_built, "MW"),
-        "Capacity in service": _stacked(result.source_capacity, "MW"),
-        "Energy mix": _stacked(result.energy / 1e3, "GWh"),
-        "Emissions": _stacked(result.emissions / 1e6, "Mt of CO2"),
+        "Capacity ordered": _stacked(result.source_built, "Capacity", _POWER),
+        "Capacity in service": _stacked(result.source_capacity, "Capacity", _POWER),
+        "Energy mix": _stacked(result.energy, "Generation", _ENERGY),
+        "Emissions": _stacked(result.emissions, "CO₂", _MASS),
     }
+    found = {title: figure for title, figure in found.items() if figure.data}
     if result.node_latitude.notnull().any():
         found[f"Flows, surpluses and deficits in {last}"] = _map(result, last)
     found[f"Largest surpluses and deficits in {last}"] = _balances(result, last)
@@ -64,38 +73,43 @@ def _smallest_areas(result: xr.Dataset) -> xr.Dataset:
     return result.isel(area=~np.isin(result.area, result.area_within))
 
 
-def _stacked(values: xr.DataArray, unit: str) -> go.Figure:
-    """Every source has a trace, so that it keeps its colour from figure to figure."""
-    bars = [
-        go.Bar(x=row.year.values, y=row.values, name=row.source.item(), showlegend=bool(row.any()))
-        for row in values
-    ]
-    years = {"title": "Year", "type": "category"}
-    return go.Figure(bars, {"barmode": "relative", "xaxis": years, "yaxis_title": unit})
+def _scaled(values: xr.DataArray, units: tuple[str, ...]) -> tuple[xr.DataArray, str]:
+    """In the largest unit that leaves a whole number."""
+    step = min(int(np.log10(max(float(abs(values).max()), 1)) // 3), len(units) - 1)
+    return values / 1000**step, units[step]
+
+
+def _stacked(values: xr.DataArray, title: str, units: tuple[str, ...]) -> go.Figure:
+    values, unit = _scaled(values, units)
+    years = values.year.values.astype(str)
+    bars = [go.Bar(x=years, y=row.values, name=row.source.item()) for row in values if row.any()]
+    figure = titled(bars, "Year", f"{title} ({unit})")
+    return figure.update_layout(barmode="relative", showlegend=True)
 
 
 def _balances(result: xr.Dataset, year: int) -> go.Figure:
-    surplus = _smallest_areas(result).surplus.sel(year=year).to_series() / 1e3
+    scaled, unit = _scaled(_smallest_areas(result).surplus.sel(year=year), _ENERGY)
+    surplus = scaled.to_series()
     surplus = surplus[surplus.abs().nlargest(20).index].sort_values()
-    layout = {
-        "xaxis": {"title": "Area", "type": "category"},
-        "yaxis_title": "Surplus (+) or deficit (-), GWh",
-    }
-    return go.Figure(go.Bar(x=surplus.index, y=surplus.values), layout)
+    colours = np.where(surplus < 0, "#c9566b", "#3b75af")
+    bars = go.Bar(x=surplus.index, y=surplus.values, marker_color=colours)
+    return titled([bars], "Area", f"Surplus (+) or deficit (-) ({unit})")
 
 
 def _prices(result: xr.Dataset) -> go.Figure:
     price = result.price
     lines = {"highest": price.max("node"), "mean": price.mean("node"), "lowest": price.min("node")}
     traces = [go.Scatter(x=price.period.values, y=y.values, name=n) for n, y in lines.items()]
-    periods = {"title": "Period", "type": "category", "nticks": 20}
-    return go.Figure(traces, {"xaxis": periods, "yaxis_title": price.units})
+    figure = titled(traces, "Period", f"Price ({price.units})").update_xaxes(nticks=20)
+    return explained(figure, "What one more MWh of demand would cost, over all nodes.")
 
 
 def _map(result: xr.Dataset, year: int) -> go.Figure:
     """On plain axes, since a base map would need the network."""
     areas = _smallest_areas(result)
-    surplus = areas.surplus.sel(year=year).values / 1e3
+    scaled, unit = _scaled(areas.surplus.sel(year=year), _ENERGY)
+    surplus = scaled.values
+    named = np.argsort(-abs(surplus)).argsort() < _MOST_NAMED
     reach = max(abs(surplus).max(), 1e-9)
     marker = {
         "size": 7 + 23 * np.sqrt(abs(surplus) / reach),
@@ -104,15 +118,17 @@ def _map(result: xr.Dataset, year: int) -> go.Figure:
         "cmin": -reach,
         "cmax": reach,
         "line": {"width": 1, "color": "grey"},
-        "colorbar": {"title": "Surplus, GWh"},
+        "colorbar": {"title": f"Surplus ({unit})"},
     }
     dots = go.Scatter(
         x=areas.area_longitude.values,
         y=areas.area_latitude.values,
-        text=areas.area.values,
-        mode="markers",
+        hovertext=areas.area.values,
+        text=np.where(named, areas.area.values, ""),
+        textposition=np.where(surplus < 0, "bottom center", "top center"),
+        mode="markers+text",
         marker=marker,
-        hovertemplate="%{text}: %{marker.color:,.0f} GWh<extra></extra>",
+        hovertemplate=f"%{{hovertext}}: %{{marker.color:,.3~r}} {unit}<extra></extra>",
     )
     stretch = 1 / max(np.cos(np.radians(float(result.node_latitude.mean()))), 0.1)
     layout = {
@@ -121,7 +137,11 @@ def _map(result: xr.Dataset, year: int) -> go.Figure:
         "showlegend": False,
         "height": 800,
     }
-    return go.Figure([*_arrows(result, year), dots], layout)
+    return explained(
+        go.Figure([*_arrows(result, year), dots], layout),
+        "Red areas use more than they produce over the year, and import the rest; blue areas "
+        "export. A line's width and arrow show its net flow.",
+    )
 
 
 def _arrows(result: xr.Dataset, year: int) -> list[go.Scatter]:

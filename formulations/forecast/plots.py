@@ -4,6 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
+from modelkit.results.charts import band, explained, local_time, time_title, titled
+
 
 def summary(result: xr.Dataset) -> str:
     best, asked = _best(result), float(result.coverage)
@@ -22,7 +24,7 @@ def summary(result: xr.Dataset) -> str:
 
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     zone = result.attrs["timezone"]
-    local = result.indexes["time"].tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    local = local_time(result, zone)
     shown = local > local[-1] - pd.Timedelta(days=14)
     last = result.assign_coords(time=local).isel(time=shown)
     found = {
@@ -33,8 +35,10 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     monthly = (100 * held.where(result.actual.notnull())).resample(time="MS").mean()
     found["Coverage by month"] = _lines(monthly, "Month", "Coverage (%)")
     found["Coverage by month"].add_hline(float(result.coverage), line_dash="dot")
+    caption = "The share of actual values inside the band. The dotted line is what was asked for."
+    explained(found["Coverage by month"], caption)
     if result.hidden.size > 1:
-        search = _lines(result.search_pinaw, "Hidden neurons", "PINAW in validation (%)")
+        search = _lines(result.search_pinaw, "Hidden neurons", "Width in validation (% of range)")
         found["Search over hidden sizes"] = search.update_traces(mode="lines+markers")
     if result.iteration.size > 1:
         cost = _lines(result.training_cost[:, 1:], "Iteration", "Cost of the median network")
@@ -47,15 +51,18 @@ def _best(result: xr.Dataset) -> xr.Dataset:
 
 
 def _band(result: xr.Dataset, zone: str) -> go.Figure:
-    time, edge = result.indexes["time"], {"mode": "lines", "line": {"width": 0}}
-    interval = f"{float(result.coverage):g}% interval"
-    figure = go.Figure()
-    figure.add_scatter(x=time, y=result.lower.values, name="lower bound", showlegend=False, **edge)
-    figure.add_scatter(x=time, y=result.upper.values, name=interval, fill="tonexty", **edge)
-    figure.add_scatter(x=time, y=result.point.values, name="forecast", line_dash="dot")
-    figure.add_scatter(x=time, y=result.actual.values, name="actual")
+    time, actual = result.indexes["time"], result.actual.values
+    missed = (actual < result.lower.values) | (actual > result.upper.values)
+    traces = [
+        *band(time, result.lower, result.upper, f"{float(result.coverage):g}% interval"),
+        go.Scatter(x=time, y=result.point.values, name="forecast", line_dash="dot", mode="lines"),
+        go.Scatter(x=time, y=actual, name="actual", line_width=1.5, mode="lines"),
+        go.Scatter(
+            x=time[missed], y=actual[missed], name="missed", mode="markers", marker_color="#d62728"
+        ),
+    ]
     unit = "as in the file" if result.actual.units == "1" else result.actual.units
-    return figure.update_layout(xaxis_title=f"Time ({zone})", yaxis_title=f"Value ({unit})")
+    return titled(traces, time_title(zone), f"Value ({unit})")
 
 
 def _lines(values: xr.DataArray, across: str, up: str) -> go.Figure:

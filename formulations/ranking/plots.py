@@ -1,7 +1,10 @@
 """A ranking in words and figures."""
 
+import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
+
+from modelkit.results.charts import explained
 
 _SHOWN = 15
 
@@ -34,14 +37,17 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     values = go.Heatmap(
         x=[_titled(name, goal) for name, goal in top.goal.to_series().items()],
         y=names,
-        z=top.scaled.values,
+        z=_merit(result)[:_SHOWN],
         text=top.value.values,
         texttemplate="%{text:.3g}",
-        colorbar={"title": "Scaled value"},
+        colorbar={"tickvals": [0, 1], "ticktext": ["worst", "best"]},
     )
     found = {
         "Ranking under each weighting": _figure(scores, "Closeness to the ideal (0 to 1)"),
-        "Value on each criterion": _figure([values], "Criterion"),
+        "Value on each criterion": explained(
+            _figure([values], "Criterion").update_xaxes(tickfont_size=11),
+            "Each cell gives the criterion's own value. The darker, the better within its column.",
+        ),
     }
     if "place_share" in top:
         places = [
@@ -53,11 +59,22 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     return found
 
 
+def _merit(result: xr.Dataset) -> np.ndarray:
+    """0 for the worst alternative on each criterion, and 1 for the best."""
+    columns = []
+    for values, goal in zip(result.value.values.T, result.goal.values, strict=True):
+        ends = {"max": values.max(), "min": values.min()}
+        distance = abs(values - (ends[goal] if goal in ends else float(goal)))
+        columns.append(1 - (distance - distance.min()) / (np.ptp(distance) or 1))
+    return np.transpose(columns)
+
+
 def _titled(name: object, goal: str) -> str:
     aims = {"max": "more is better", "min": "less is better"}
-    return f"{name} ({aims.get(goal, f'best at {goal}')})"
+    return f"{name}\n({aims.get(goal, f'best at {goal}')})"
 
 
 def _figure(traces: list[go.Bar | go.Heatmap], title: str) -> go.Figure:
     alternatives = {"title": "Alternative", "type": "category", "autorange": "reversed"}
-    return go.Figure(traces).update_layout(xaxis_title=title, yaxis=alternatives)
+    height = 160 + len(traces[0].y) * max(28, 10 * len(traces))
+    return go.Figure(traces).update_layout(xaxis_title=title, yaxis=alternatives, height=height)

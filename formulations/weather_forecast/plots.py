@@ -4,6 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
+from modelkit.results.charts import local_time, time_title, titled
+
 _TITLES = {
     "ghi": "horizontal irradiance",
     "poa": "irradiance on the modules",
@@ -27,22 +29,18 @@ def summary(result: xr.Dataset) -> str:
 
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     zone, found = result.attrs["timezone"], {}
-    local = result.indexes["time"].tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    local = local_time(result, zone)
     week = local > local[-1] - pd.Timedelta(days=8)
     for name in result.quantity.values:
         one = result.sel(quantity=name)
         title, unit = _title(one).capitalize(), one.unit.item()
-        days = go.Figure(
-            layout={"xaxis_title": f"Time ({zone})", "yaxis_title": f"{title} ({unit})"}
-        )
-        hours = go.Figure(
-            layout={"xaxis_title": "Hour of the day", "yaxis_title": f"RMSE ({unit})"}
-        )
+        days = titled([], time_title(zone), f"{title} ({unit})")
+        hours = titled([], "Hour of the day", f"Root-mean-square error ({unit})")
         for method in result.forecaster.values:
             by = one.sel(forecaster=method)
             days.add_scatter(x=local[week], y=by.forecast.values[week], name=method, line_width=1)
             hours.add_scatter(x=by.hour.values, y=by.hourly_rmse.values, name=method)
-        days.add_scatter(x=local[week], y=one.actual.values[week], name="actual", line_width=3)
+        days.add_scatter(x=local[week], y=one.actual.values[week], name="actual", line_width=2)
         found[f"{title}: the last week and the day after"] = days
         found[f"{title}: error by hour"] = hours
     return found

@@ -1,5 +1,6 @@
 """Pieces that the studies' figures are made of."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,11 +9,23 @@ import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.words import NEGLIGIBLE, unit_of, with_unit
+from modelkit.results.words import NEGLIGIBLE, rounded, unit_of, with_unit
 
 
 def titled(traces: Iterable[Any], x: str, y: str) -> go.Figure:
     return go.Figure(list(traces), {"xaxis_title": x, "yaxis_title": y})
+
+
+def explained(figure: go.Figure, caption: str) -> go.Figure:
+    """Tell the reader how to read it. The page prints `layout.meta` below the title."""
+    return figure.update_layout(meta=caption)
+
+
+def time_title(zone: str) -> str:
+    """`Etc/GMT+5` is five hours behind UTC, whatever it seems to say."""
+    if fixed := re.fullmatch(r"Etc/GMT([+-]\d+)", zone):
+        zone = f"UTC{-int(fixed[1]):+d}"
+    return f"Time ({zone})"
 
 
 def local_time(data: xr.Dataset | xr.DataArray, zone: str, dim: Any = "time") -> pd.DatetimeIndex:
@@ -26,7 +39,7 @@ def over_time(series: Mapping[str, xr.DataArray], title: str, zone: str) -> go.F
         go.Scatter(x=local_time(values, zone, values.dims[0]), y=values.values, name=name, **style)
         for name, values in series.items()
     ]
-    return titled(lines, f"Time ({zone})", title)
+    return titled(lines, time_title(zone), title)
 
 
 def bars(series: Mapping[str, xr.DataArray], across: str, title: str) -> go.Figure:
@@ -53,8 +66,12 @@ def cost_steps(cost: xr.DataArray) -> go.Figure:
     cost = cost[abs(cost.values) > NEGLIGIBLE]
     terms = [str(term).replace("_", " ") for term in cost.term.values]
     steps = go.Waterfall(
-        x=[*terms, "all terms"],
+        x=[*terms, "total"],
         y=[*cost.values, 0],
         measure=["relative"] * len(terms) + ["total"],
+        text=[rounded(value) for value in (*cost.values, cost.values.sum())],
+        textposition="outside",
+        cliponaxis=False,
     )
-    return titled([steps], "Term", with_unit("Cost", unit_of(cost)))
+    figure = titled([steps], "Term", with_unit("Cost", unit_of(cost)))
+    return figure.update_layout(height=320).update_xaxes(tickfont_size=12)

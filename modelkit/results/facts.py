@@ -1,6 +1,6 @@
 """The key figures and the small tables of a report."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,11 @@ from modelkit.results.story import has_costs
 from modelkit.results.sweep_table import Jobs
 from modelkit.results.words import (
     NEGLIGIBLE,
+    capital,
     cell,
     entries,
     headline,
+    rounded,
     title_of,
     unit_of,
     with_unit,
@@ -21,6 +23,7 @@ from modelkit.results.words import (
 _MOST_ROWS = 15
 _MOST_JOBS = 500
 _MOST_OUTCOMES = 6
+_GAP = "the most that any other plan could gain"
 _STATUS = {
     "optimal": "solved to the gap that was asked for",
     "feasible": "stopped early: a better plan may exist",
@@ -46,27 +49,62 @@ class Table(NamedTuple):
 
 
 def result_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
-    tiles, tables = [], []
+    tables = [_costs(result.cost)] if has_costs(result) else []
+    groups: dict[tuple[Hashable, ...], list[xr.DataArray]] = {}
+    for array in headline(result):
+        if "time" not in array.dims and not (array.name == "cost" and has_costs(result)):
+            groups.setdefault(array.dims, []).append(array)
+    for dims, arrays in groups.items():
+        if not dims:
+            tables.append(Table("Key figures", (), list(map(_scalar, arrays)), "tnt"))
+        elif len(dims) == 1 and len(arrays) > 2 and _fit_side_by_side(arrays):
+            tables.append(_side_by_side(arrays))
+        else:
+            tables += map(_values, arrays)
+    return _tiles(result), sorted(tables, key=lambda table: table.is_wide)
+
+
+def _tiles(result: xr.Dataset) -> list[Tile]:
+    tiles = []
     if np.isfinite(objective := result.attrs.get("objective", np.nan)):
-        is_cost = has_costs(result) and np.isclose(result.cost.sum(), objective, rtol=1e-4)
-        unit = unit_of(result.cost) if is_cost else ""
-        title = "Total cost" if is_cost else "Objective"
-        tiles.append(Tile(title, f"{cell(objective)} {unit}", "the objective" if is_cost else ""))
+        unit = remark = ""
+        if has_costs(result) and np.isclose(result.cost.sum(), objective, rtol=1e-4):
+            unit, remark = unit_of(result.cost), "the sum of the costs below"
+            if abs(result.cost.to_series().get("risk_premium", 0)) > NEGLIGIBLE:
+                remark = "the expected cost, plus a risk premium (not a payment)"
+        tiles.append(Tile("Objective", f"{rounded(objective)} {unit}", remark))
     if status := result.attrs.get("status"):
         tiles.append(Tile("Status", status, _STATUS.get(status, ""), status == "feasible"))
     if np.isfinite(gap := result.attrs.get("gap", np.nan)):
-        share = "under 0.01%" if NEGLIGIBLE < gap < 1e-4 else f"{100 * round(gap, 4):z.4g}%"
-        tiles.append(Tile("Gap", share, "the most that any other plan could gain"))
+        tiles.append(Tile("Gap", _percent(gap), _GAP))
     elif status == "feasible":
         tiles.append(Tile("Gap", "unknown", "no bound was proven", is_warning=True))
-    if has_costs(result):
-        tables.append(_costs(result.cost))
-    arrays = [a for a in headline(result) if not (a.name == "cost" and has_costs(result))]
-    if scalars := [array for array in arrays if not array.ndim]:
-        rows = [(title_of(array), cell(array.values[()]), unit_of(array)) for array in scalars]
-        tables.append(Table("Key figures", (), rows, "tnt"))
-    tables += [_values(array) for array in arrays if array.ndim and "time" not in array.dims]
-    return tiles, tables
+    return tiles
+
+
+def _percent(gap: float) -> str:
+    if not np.isfinite(gap):
+        return "–"
+    return "< 0.01%" if NEGLIGIBLE < gap < 1e-4 else f"{100 * round(gap, 4):z.4g}%"
+
+
+def _scalar(array: xr.DataArray) -> tuple[str, str, str]:
+    title, value, unit = title_of(array), array.values[()], entries(array).unit[0]
+    if title.startswith("Share of") and not unit and array.dtype.kind == "f":
+        return title, cell(round(100 * value, 1)), "%"
+    return title, cell(value), unit
+
+
+def _fit_side_by_side(arrays: list[xr.DataArray]) -> bool:
+    return all(a.size <= _MOST_ROWS and entries(a).unit.nunique() == 1 for a in arrays)
+
+
+def _side_by_side(arrays: list[xr.DataArray]) -> Table:
+    dim = str(arrays[0].dims[0])
+    columns = [capital(dim), *(with_unit(title_of(a), entries(a).unit[0]) for a in arrays)]
+    cells = [map(cell, array.values) for array in arrays]
+    rows = list(zip(entries(arrays[0]).label, *cells, strict=True))
+    return Table(f"By {dim}", columns, rows, "t" + "n" * len(arrays), is_wide=True)
 
 
 def _costs(cost: xr.DataArray) -> Table:
@@ -87,6 +125,8 @@ def _values(array: xr.DataArray) -> Table:
         rows = rows[~is_zero]
     if len(rows) > _MOST_ROWS:
         left_out.insert(0, f"{len(rows) - _MOST_ROWS:,} more values")
+    if array.ndim == 1 and all(label.isdigit() for label in rows.label):
+        rows["label"] = [f"{array.dims[0]} {label}" for label in rows.label]
     texts = [(row.label, cell(row.value), row.unit) for row in rows[:_MOST_ROWS].itertuples()]
     remark = f"Not shown: {' and '.join(left_out)}." if left_out else ""
     return Table(title_of(array), (), texts, "tnt" if array.dtype.kind in "iuf" else "ttt", remark)
@@ -102,10 +142,10 @@ def sweep_facts(sweep: xr.Dataset) -> tuple[list[Tile], list[Table]]:
             ("Lowest objective", objective.values.idxmin()),
             ("Highest objective", objective.values.idxmax()),
         ):
-            value = f"{cell(objective.values[job])} {objective.unit}"
+            value = f"{rounded(objective.values[job])} {objective.unit}"
             tiles.append(Tile(title, value, jobs.setting(job)))
     if np.isfinite(gap := jobs.facts.gap.max()):
-        tiles.append(Tile("Largest gap", f"{gap:z.2%}", "the most that another plan could gain"))
+        tiles.append(Tile("Largest gap", _percent(gap), _GAP))
     if not failed.empty:
         rows = [
             (row.job, jobs.setting(row.Index), row.status, row.cause or "It has not ended.")
@@ -124,7 +164,7 @@ def _solved(jobs: Jobs) -> Table:
             jobs.facts.job[job],
             *(jobs.typed(job, key) for key in jobs.keys),
             jobs.facts.status[job],
-            f"{gap:z.2%}" if np.isfinite(gap := jobs.facts.gap[job]) else "–",
+            _percent(jobs.facts.gap[job]),
             *(cell(outcome.values[job]) for outcome in outcomes),
         ]
         for job in jobs.solved[:_MOST_JOBS]

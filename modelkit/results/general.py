@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import local_time, titled
+from modelkit.results.charts import local_time, time_title, titled
 from modelkit.results.words import (
     NEGLIGIBLE,
     capital,
@@ -28,13 +28,14 @@ _OPENINGS = {"optimal": "The best solution", "feasible": "The best known solutio
 
 
 def summary(result: xr.Dataset) -> str:
-    sentences = []
+    sentences = [
+        f"{title_of(array)}: {_values(array)}."
+        for array in headline(result)
+        if array.ndim <= 1 and "time" not in array.dims and array.dims != ("term",)
+    ]
     if np.isfinite(objective := result.attrs.get("objective", np.nan)):
         opening = _OPENINGS.get(result.attrs.get("status", ""), "The simulation")
         sentences.append(f"{opening} has an objective of {cell(objective)}.")
-    for array in headline(result):
-        if array.ndim <= 1 and "time" not in array.dims and array.dims != ("term",):
-            sentences.append(f"{title_of(array)}: {_values(array)}.")
     return " ".join(sentences) or "The result's variables are shown below."
 
 
@@ -57,6 +58,8 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
         array = result[name]
         if not array.ndim or array.dtype.kind not in "biuf" or not array.notnull().any():
             continue
+        if "time" in array.dims and name not in first and array.min() == array.max():
+            continue
         if len(found) < _MOST_FIGURES and array.dims != ("term",):
             title = title_of(array)
             figure = _figure(array.astype(float), result.attrs.get("timezone", "UTC"))
@@ -71,7 +74,7 @@ def _figure(array: xr.DataArray, zone: str) -> go.Figure:
     x, x_title = array.get_index(along), capital(str(along))
     y_title = with_unit(title_of(array), unit_of(array))
     if is_time := x.dtype.kind == "M":
-        x, x_title = local_time(array, zone, along), f"{x_title} ({zone})"
+        x, x_title = local_time(array, zone, along), time_title(zone)
     elif array.ndim == 1 and (rows := entries(array)).unit.nunique() > 1:
         x = list(map(with_unit, rows.label, rows.unit))
     if math.prod(array.shape[:-1]) <= _MOST_TRACES:

@@ -2,6 +2,7 @@
 
 import html
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +16,8 @@ _PALETTE = (
 )
 #: Colours that a reader expects, by a word in the series' name.
 _EXPECTED = {
-    "unserved|shed|critical": "#d62728",
+    "unserved|critical": "#d62728",
+    "shed": "#e39ac4",
     "^(demand|load|actual)$": "#20262e",
     "pv|solar": "#edb421",
     "wind": "#4fb3c4",
@@ -23,9 +25,9 @@ _EXPECTED = {
     "coal|diesel": "#5b5048",
     "gas": "#e8833a",
     "biomass|bioenergy": "#3f9c6d",
-    "discharge": "#3f9c6d",
-    "charge": "#9ccf8f",
-    "import|existing": "#7f8a96",
+    "discharge|discharging": "#3f9c6d",
+    "(?<!demand )(?<!fixed )charge": "#9ccf8f",
+    "import|importing|existing|^grid$": "#7f8a96",
 }
 _AXIS = {
     "gridcolor": "#e8ebef",
@@ -60,8 +62,10 @@ _TEMPLATE = {
 #: Properties that plotly reads as markup, and that may hold a user's label.
 _TEXTS = {"x", "y", "name", "text", "hovertext", "ticktext", "categoryarray", "labels", "label"}
 #: A time axis with more steps than this opens on one week.
-_READABLE_STEPS = 1500
+_READABLE_STEPS = 400
 _MOST_STEPS = 40_000
+#: The letters that fit along a vertical axis.
+_TITLE_WIDTH = 36
 
 
 def styled(figures: Mapping[str, go.Figure]) -> dict[str, go.Figure]:
@@ -74,9 +78,13 @@ def _styled(figure: go.Figure, colours: dict[str, str]) -> go.Figure:
     traces = [_as_text(trace.to_plotly_json()) for trace in figure.data]
     layout = figure.layout.to_plotly_json()
     layout.pop("template", None)
+    if text := figure.layout.yaxis.title.text:
+        layout["yaxis"]["title"]["text"] = textwrap.fill(text, _TITLE_WIDTH)
     layout = _as_text(layout) | {"template": _TEMPLATE}
     layout.setdefault("colorway", _colours(traces, colours))
     layout.setdefault("legend", {}).setdefault("traceorder", "normal")
+    if "xaxis2" in layout:  # Above the panels' titles.
+        layout["legend"].setdefault("y", 1.13)
     for trace in traces:
         for side in "xy":
             values = np.asarray(trace.get(side, []))
@@ -104,7 +112,7 @@ def _colours(traces: list[dict[str, Any]], known: dict[str, str]) -> list[str]:
     own: dict[str, str] = {}
     names = [str(trace.get("name") or f"#{place}") for place, trace in enumerate(traces)]
     for name in names:
-        words = name.lower().replace("_", " ")
+        words = "" if "=" in name else name.lower().replace("_", " ")  # Not a sweep's keys.
         expected = [c for word, c in _EXPECTED.items() if re.search(rf"\b({word})\b", words)]
         if free := [c for c in (known.get(name), *expected) if c and c not in own.values()]:
             own.setdefault(name, free[0])
@@ -131,7 +139,13 @@ def _fit_time(traces: list[dict[str, Any]], layout: dict[str, Any]) -> None:
             trace.update(x=trace["x"][::block], y=means.to_numpy())
         title = axis.setdefault("title", {})
         title["text"] = f"{title.get('text', 'Time')}, means of {block} steps"
-    if len(time) > _READABLE_STEPS and time[24] - time[0] < week < time[-1] - time[0]:
-        axis.setdefault("range", [str(time[0]), str(time[0] + week)])
+    if len(time) > _READABLE_STEPS and _is_fine(time, week):
+        if not axis.get("autorange"):
+            axis.setdefault("range", [str(time[0]), str(time[0] + week)])
         axis.setdefault("rangeslider", {"visible": True, "thickness": 0.14})
         layout.setdefault("height", 480)
+
+
+def _is_fine(time: pd.DatetimeIndex, window: pd.Timedelta) -> bool:
+    """Whether any such window holds a pattern worth seeing, and is a small part of the whole."""
+    return bool(24 * time.diff().max() <= window < (time[-1] - time[0]) / 2)

@@ -1,12 +1,13 @@
 """A sweep in words and figures: what failed, and how the answer moves with the swept keys."""
 
+from functools import partial
 from itertools import groupby
 
 import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import titled
+from modelkit.results.charts import explained, titled
 from modelkit.results.sweep_table import Jobs, Outcome
 from modelkit.results.words import NEGLIGIBLE, cell, listed, with_unit
 
@@ -21,6 +22,8 @@ def summary(sweep: xr.Dataset) -> str:
     sentences = [_tally(jobs)]
     if (objective := jobs.objective()).spread:
         sentences.append(f"The objective runs {_span(jobs, objective)}.")
+        if len(jobs.keys) > 1:
+            sentences.append(f"It is lowest with {jobs.setting(objective.values.idxmin())}.")
     elif objective.values.notna().any():
         value = f"{cell(objective.values.max())} {objective.unit}".strip()
         sentences.append(f"The objective is {value} in every job with a result.")
@@ -47,6 +50,8 @@ def _span(jobs: Jobs, outcome: Outcome) -> str:
     else:
         ends = list(values.drop_duplicates().index[[0, -1]])
     unit = f" {outcome.unit}" if outcome.unit else ""
+    if len(jobs.keys) > 1:  # The table says where.
+        return f"from {cell(values[ends[0]])} to {cell(values[ends[1]])}{unit}"
     low, high = (f"{cell(values[job])}{unit} ({jobs.setting(job)})" for job in sorted(ends))
     return f"from {low} to {high}"
 
@@ -63,12 +68,19 @@ def figures(sweep: xr.Dataset) -> dict[str, go.Figure]:
         for key in reversed(keys):
             found[f"Objective against {key}"] = _against(jobs, [objective], key, objective.heading)
     for title, unit, outcomes in _panels(jobs, together=len(keys) == 1)[:_MOST_FIGURES]:
-        name = f"{title} against {keys[-1]}"
-        figure = _against(jobs, outcomes, keys[-1], with_unit(title, unit))
+        key = max(reversed(keys), key=partial(_effect, jobs, outcomes[0]))
+        name = f"{title} against {key}"
+        figure = _against(jobs, outcomes, key, with_unit(title, unit))
         found[with_unit(name, unit) if name in found else name] = figure
     if "cost" in sweep and "term" in sweep["cost"].dims and len(jobs.solved) <= _MOST_STACKS:
         found["Costs of each job"] = _costs(jobs)
     return found
+
+
+def _effect(jobs: Jobs, outcome: Outcome, key: str) -> float:
+    """How far a key moves an outcome, on average over the other keys."""
+    means = outcome.values.groupby(jobs.swept[key]).mean()
+    return float(means.max() - means.min())
 
 
 def _panels(jobs: Jobs, together: bool) -> list[tuple[str, str, list[Outcome]]]:
@@ -89,6 +101,9 @@ def _lines(jobs: Jobs, key: str) -> dict[str, pd.Index]:
     """The jobs along `key`, for each setting of the other keys. A failed job leaves a gap."""
     others = [other for other in jobs.keys if other != key and jobs.swept[other].nunique() > 1]
     table = jobs.swept.sort_values(key) if jobs.swept[key].dtype.kind in "if" else jobs.swept
+    if jobs.swept[key].dtype.kind in "if":
+        reached = jobs.swept[key][jobs.solved]
+        table = table[table[key].between(reached.min(), reached.max())]
     names = pd.Series([jobs.setting(job, others) for job in table.index], table.index)
     return {str(name): group.index for name, group in names.groupby(names, sort=False)}
 
@@ -140,8 +155,12 @@ def _frontier(jobs: Jobs) -> go.Figure | None:
             )
         )
     across = with_unit("Expected cost", mean.unit)
-    figure = titled(traces, across, with_unit("Mean cost of the worst cases, CVaR", tail.unit))
-    return figure.update_layout(margin_r=90)
+    figure = titled(traces, across, with_unit("CVaR: mean of the worst cases", tail.unit))
+    caption = (
+        "Each point is the best plan for one weight on risk (risk.beta). Towards the lower right, "
+        "a plan costs more on average and less when things go badly."
+    )
+    return explained(figure, caption).update_layout(margin_r=90)
 
 
 def _costs(jobs: Jobs) -> go.Figure:

@@ -1,6 +1,7 @@
 """A sweep as tables with one row for each job."""
 
 import json
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -96,14 +97,20 @@ class Jobs:
     def outcomes(self, name: str) -> list[Outcome]:
         """Each element of a variable, in the jobs that have a result."""
         array = self.sweep[name]
-        array = array.expand_dims([key for key in self.keys if key not in array.dims])
-        array = array.broadcast_like(self.sweep[self.keys]).transpose(*self.keys, ...)
-        jobs = int(np.prod(array.shape[: len(self.keys)]))
-        if self.solved.empty or array.size > _MOST_LABELS * jobs:
+        size = math.prod(size for dim, size in array.sizes.items() if dim not in self.keys)
+        if self.solved.empty or not 0 < size <= _MOST_LABELS:
             return []
-        values = array.values.reshape(jobs, -1)
-        place = np.unravel_index(self.solved[0], array.shape[: len(self.keys)])
-        rows = entries(array[place].assign_attrs(self.sweep[name].attrs))
+        # Loaded in place, so that the jobs' files are read once.
+        array = array.load().broadcast_like(self.sweep[self.keys]).transpose(*self.keys, ...)
+        values = array.values.reshape(-1, size)
+        array.attrs = self.sweep[name].attrs
+        rows = entries(array[(0,) * len(self.keys)])
+        if (source := array.attrs.get("units", "").removeprefix("see ")) in array.coords:
+            # A label has its unit only in the jobs that have the label.
+            units = array[source].variable.set_dims(dict(array.sizes)).values.reshape(-1, size)
+            rows["unit"] = [
+                next((u for u in column if u not in ("", "1")), "") for column in units.T
+            ]
         title = title_of(self.sweep[name])
         found = [
             Outcome(name, title, row.label, row.unit, pd.Series(column)[self.solved])
@@ -112,7 +119,10 @@ class Jobs:
         return [outcome for outcome in found if outcome.values.notna().any()]
 
     def decisions(self) -> list[Outcome]:
-        """The headline variables. Where the jobs name different ones, the first small ones."""
+        """The headline variables. Where the jobs name different ones, the first small ones.
+
+        One that only repeats the objective is left out.
+        """
         names = [str(array.name) for array in headline(self.sweep)] or [
             str(name)
             for name, array in self.sweep.data_vars.items()
@@ -121,4 +131,11 @@ class Jobs:
             and name not in _FACTS
         ][:6]
         costs = [name for name in names if "term" in self.sweep[name].dims]
-        return [outcome for name in names if name not in costs for outcome in self.outcomes(name)]
+        found = [outcome for name in names if name not in costs for outcome in self.outcomes(name)]
+        objective = self.objective()
+        return [
+            outcome
+            for outcome in found
+            if not (outcome.is_number and objective.spread)
+            or not np.allclose(outcome.values, objective.values)
+        ]

@@ -19,6 +19,14 @@ def amount(value: xr.DataArray | float) -> str:
     return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
 
 
+def rounded(value: float) -> str:
+    """For reading at a glance: `497.0 billion`."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{value / size:#.4g} {word}".replace(". ", " ")
+    return cell(value)
+
+
 def cell(value: Any) -> str:
     """Any value, for a table."""
     if isinstance(value, bool | np.bool_):
@@ -68,7 +76,7 @@ def entries(array: xr.DataArray) -> pd.DataFrame:
     if array.dims == ("term",):
         table["label"] = table.label.str.replace("_", " ")
     table["unit"] = units.variable.set_dims(dict(array.sizes)).values.ravel()
-    return table.replace({"unit": {"1": ""}})
+    return table.replace({"unit": {"1": "", "a": "years"}})
 
 
 def headline(result: xr.Dataset) -> list[xr.DataArray]:

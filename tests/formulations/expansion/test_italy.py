@@ -74,7 +74,7 @@ def test_a_plan_without_coordinates_or_lines_has_figures(plan):
     assert plots.summary(result).startswith(
         "Build nothing new. From 2030 to 2030 energy costs 100.0"
     )
-    assert plots.figures(result)["Energy mix"].data[0].y == approx([0.01])
+    assert plots.figures(result)["Energy mix"].data[0].y == approx([10])
 
 
 def test_the_small_case_is_written_and_a_wrong_result_is_caught(tmp_path):

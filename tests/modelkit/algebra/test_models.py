@@ -182,8 +182,8 @@ def test_an_exported_model_has_the_same_optimum(write_case, tmp_path, capfd, suf
 def test_the_report_names_the_decision():
     result = modelkit.run("facility")
     assert "135" in plots.summary(result)
-    assert "site is open: south" in plots.summary(result)
-    shares = plots.figures(result)["share of demand served"]
+    assert "Site is open: south" in plots.summary(result)
+    shares = plots.figures(result)["Share of demand served"]
     assert {trace.name: list(trace.y) for trace in shares.data} == {
         "north": [0, 0, 0],
         "south": [1, 1, 1],
