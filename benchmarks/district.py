@@ -1,6 +1,27 @@
 """The Padova district on 864 steps with on/off units: time to a proven gap of 1%."""
 
+import xarray as xr
+
 from benchmarks.common import Row, command
+
+#: The paper's cost (k€), CO₂ (t), primary energy (MWh), engines (kW) and heat pumps (kW).
+TABLE_6 = {
+    "cost": {
+        "a": (6609, 8955, 55647, 1705, 2992),
+        "b": (6368, 10217, 55739, 2643, 2448),
+        "c": (6163, 10177, 53131, 3723, 3670),
+    },
+    "carbon": {
+        "a": (6952, 7012, 53696, 387, 9716),
+        "b": (6905, 7012, 54017, 0, 8136),
+        "c": (6908, 7012, 54023, 0, 7874),
+    },
+    "primary_energy": {
+        "a": (6820, 7371, 52673, 2334, 6682),
+        "b": (6733, 7745, 52673, 3318, 3430),
+        "c": (6684, 7818, 52673, 3268, 2864),
+    },
+}
 
 
 def measure() -> list[Row]:
@@ -15,3 +36,19 @@ def measure() -> list[Row]:
             )
         )
     return rows
+
+
+def table_row(name: str, goal: str, result: xr.Dataset) -> str:
+    """A run as a row of the table in docs/studies/district.md."""
+    sizes = result.total_capacity.sel(technology=["engine", "heat_pump"]).values
+    figures = (result.attrs["objective"], result.emissions, result.primary_energy)
+    cells = [f"{float(value) / 1e3:,.0f}" for value in figures] + [f"{s:,.0f}" for s in sizes]
+    pairs = [f"{ours} / {paper:,}" for ours, paper in zip(cells, TABLE_6[goal][name], strict=True)]
+    return f"| {name.upper()} | `{goal}` | {' | '.join(pairs)} | {result.attrs['gap']:.2%} |"
+
+
+if __name__ == "__main__":
+    for goal, layouts in TABLE_6.items():
+        for name in layouts:
+            run = command(f"case=padova_{name}", f"goal={goal}", "solver.time_limit=600")
+            print(table_row(name, goal, run.result), flush=True)

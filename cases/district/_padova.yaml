@@ -1,4 +1,4 @@
-# The university district of Bacci et al. (2025). Each figure is published unless marked:
+# The university district of Bacci et al. Each figure is published unless marked:
 # "derived" follows from the paper's results, and "stand-in" is ours.
 formulation: district
 
@@ -45,7 +45,7 @@ engine:
 heat_pump:
   capex: 343
   fixed_cost: 6300
-  cop: 4.0  # derived, as a mean
+  cop: 4.0  # derived as a mean, and taken as the rating
   supply_temperature: 55  # stand-in
   min_load: 0.3  # stand-in
 # Stores' performance and networks' losses are stand-ins.

@@ -1,1 +1,1 @@
-"""Retrofit of a multi-energy district, after Bacci et al. (2025)."""
+"""Retrofit of a multi-energy district, after Bacci et al."""

@@ -33,6 +33,8 @@ class Relaxation(Benders):
         #: The bound for the case. `bound` holds only for the pattern in hand.
         self.proven = -np.inf
         self._purchases, self.master.whole = self.master.whole, np.empty(0, dtype=int)
+        data = self.split.master
+        self._choices = data.lower[self._purchases], data.upper[self._purchases]
         self._restricted = False
         #: The best point with whole purchases.
         self.leader: Point | None = None
@@ -78,13 +80,13 @@ class Relaxation(Benders):
         """The integer master's optimum: anywhere, or with capacities close to a point's."""
         data, at, program = self.split.master, self._purchases, self.master.program
         state, self._restricted = self.split.state, True
+        self._allow(*self._choices)
         lower, upper = data.lower[state], data.upper[state]
         if near:
             centre = near.master.x[state]
             boxed = np.isin(state, self.split.master_columns("capacity"))
             reach = np.where(boxed, _NEAR * np.maximum(abs(centre), self.split.typical), np.inf)
             lower, upper = centre - reach, centre + reach
-        program.set_bounds(at, data.lower[at], data.upper[at])
         program.set_integer(at, True)
         program.set_options(mip_rel_gap=self.solver.gap / (4 if near else 2))
         program.deadline = self.deadline if self.leader else np.inf
@@ -118,8 +120,13 @@ class Relaxation(Benders):
 
     def _hold_purchases(self, x: np.ndarray) -> None:
         pattern = x[self._purchases].round()
+        self._allow(pattern, pattern)
+
+    def _allow(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        data = self.split.master
+        data.lower[self._purchases], data.upper[self._purchases] = lower, upper
         for program in (self.master.program, self.master._valuer):
-            program.set_bounds(self._purchases, pattern, pattern)
+            program.set_bounds(self._purchases, lower, upper)
 
     def tidy(self) -> None:
         """Drop the stores, and the smallest other purchases, that the leader does as well without.
@@ -128,17 +135,29 @@ class Relaxation(Benders):
         """
         if not self.leader or "built" not in self.model.variables:
             return
+        self._consider(self._filled(self.leader.master.x), 0)
         new = (self.capacity(self.leader) - self.site.component_existing).to_series()
         alone = (self.site.component_fixed > 0) & (self.site.component_min == 0)
         bought = new[(new > 0) & alone.values].sort_values().index
         stores = bought.intersection(self.site.indexes.get("storage", []))
         for name in [*stores, *bought.drop(stores)[:_MOST_DROPS]]:
-            x = self._without(self.leader.master.x, name)
-            self._hold_purchases(x)
-            self.best = self.leader
-            with suppress(SolveError):
-                self._try(x, self.upper + self._tolerance / 20 * (name in stores))
-            self.leader = self.best or self.leader
+            allowance = self._tolerance / 20 * (name in stores)
+            self._consider(self._without(self.leader.master.x, name), allowance)
+
+    def _consider(self, x: np.ndarray, allowance: float) -> None:
+        self._hold_purchases(x)
+        self.best = self.leader
+        with suppress(SolveError):
+            self._try(x, self.upper + allowance)
+        self.leader = self.best
+
+    def _filled(self, x: np.ndarray) -> np.ndarray:
+        """With capacities that are nearly at their limit, at it."""
+        at, most = self.split.state, self.split.master.upper
+        at = at[np.isin(at, self.split.master_columns("capacity")) & (x[at] > 0.97 * most[at])]
+        x = x.copy()
+        x[at] = most[at]
+        return x
 
     def _without(self, x: np.ndarray, component: str) -> np.ndarray:
         x = x.copy()

@@ -1,4 +1,4 @@
-"""Rows that every real plan meets, but that a relaxation with fractional on/off would break.
+"""Rows that every real plan meets, but that a relaxation with fractional decisions would break.
 
 Relaxed, a large unit can be partly on, and so serve a small load at its best efficiency. A unit
 cannot deliver more than its network takes, which pushes `on` up to 1; and a unit that is on runs
@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import Model
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from formulations.components.common import add_up, at_bus, is_label
 from formulations.components.investment import capacity_of, for_each
 from formulations.system.model import demand_by_bus
+from formulations.system.networks import beyond, joined_to, least_efficiency
 
 #: Size classes grow by this factor.
 _CLASS_RATIO = 1.3
@@ -25,42 +24,67 @@ _MOST_CLASSES = 8
 
 def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) -> None:
     """`near` are capacities, over `component`, around which the size classes are made finer."""
-    if "on" not in model.variables or "demand" not in site.dims:
+    if "demand" not in site.dims or not {"converter", "grid", "storage"} & set(site.dims):
         return
-    outputs = site.converter_switched & (site.converter_direction > 0)
-    reach = outputs * _networks(site)
-    rated = reach * is_label(site, "carrier", site.converter_rated_on)
-    load = xr.dot(demand_by_bus(site), rated, dim=["node", "carrier"])
     sinks, losses = _sinks(model, site), _losses(model, site)
+    if "link" in site.dims and "built" in model.variables:
+        _tie_flows_to_branches(model, site, sinks)
+    if "on" not in model.variables:
+        return
+    reach = (site.converter_switched & (site.converter_direction > 0)) * joined_to(
+        site, site.converter_node
+    )
+    rated = reach * is_label(site, "carrier", site.converter_rated_on)
+    outlets = add_up([sinks, *losses])
     if (units := rated.any(["node", "carrier"])).any():
+        load = _load(site, rated)
         own = (model.expressions["converter_flow"] * rated.max("node")).sum("carrier")
-        taken = add_up([sinks, *losses]) @ rated + load * model.variables["on"]
+        taken = outlets @ rated + load * model.variables["on"]
         model.add_constraints(taken - own >= 0, name="output_needs_load", mask=units)
         _classify_sizes(model, site, load, near)
-    if losses:
-        _limit_losses(model, site, reach, sinks, losses[0])
+    forced = (reach - rated) * (site.converter_ventable < 1)
+    if forced.any() and losses:
+        _limit_losses(model, site, forced.rename(converter="source"), sinks, losses[0])
+    if forced.any() and "storage" in site.dims:
+        _limit_discharge(model, site, forced.max("converter"), outlets)
 
 
-def _networks(site: xr.Dataset) -> xr.DataArray:
-    """Over converter, node and carrier: 1 where links join the node to the converter's."""
-    nodes = site.indexes["node"]
-    home, joined = nodes.get_indexer(site.converter_node.values), []
-    for carrier in site.carrier.values:
-        ends = np.empty((2, 0), dtype=int)
-        if "link" in site.dims:
-            mine = site.link_carrier.values == carrier
-            ends = np.array([nodes.get_indexer(site[f"link_{e}"][mine]) for e in ("from", "to")])
-        graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(nodes),) * 2)
-        network = connected_components(graph, directed=False)[1]
-        joined.append(network[home, None] == network)
-    coords = [site.indexes[dim] for dim in ("carrier", "converter", "node")]
-    return xr.DataArray(np.array(joined, dtype=float), coords)
+def _load(site: xr.Dataset, buses: xr.DataArray) -> xr.DataArray:
+    return xr.dot(demand_by_bus(site), buses, dim=["node", "carrier"])
+
+
+def _tie_flows_to_branches(model: Model, site: xr.Dataset, sinks: Any) -> None:
+    """A new branch of a tree carries at most `built` times the demand beyond it, and other uses."""
+    new = for_each((site.component_fixed > 0) & (site.component_existing == 0), site, "link")
+    built = for_each(model.variables["built"], site, "link").rename({"link": "branch"})
+    start, end = beyond(site, "from"), beyond(site, "to")
+    bridge = new.rename(link="branch") & ((start * end).sum(["node", "carrier"]) == 0)
+    for name, side in (("forward", end), ("backward", start)):
+        kept = least_efficiency(site, side).sum("carrier") * site.link_efficiency.rename(
+            link="branch"
+        )
+        if (wanted := bridge & (kept > 0)).any():
+            flow = model.variables[name].rename({"link": "branch"})
+            spare = sinks @ side + _load(site, side) * built - kept * flow
+            model.add_constraints(spare >= 0, name=f"{name}_needs_branch", mask=wanted)
+
+
+def _limit_discharge(model: Model, site: xr.Dataset, forced: xr.DataArray, outlets: Any) -> None:
+    """A store cannot burn a by-product by discharging into itself."""
+    buses = joined_to(site, site.storage_node) * is_label(site, "carrier", site.storage_carrier)
+    if (wanted := (buses * forced).any(["node", "carrier"])).any():
+        spare = outlets @ buses - model.variables["charge"] - model.variables["discharge"]
+        model.add_constraints(
+            spare >= -_load(site, buses), name="discharge_needs_load", mask=wanted
+        )
 
 
 def _sinks(model: Model, site: xr.Dataset) -> Any:
     """What leaves each bus, apart from demand and links."""
-    inputs = -1.0 * (site.converter_direction < 0) * model.expressions["converter_flow"]
-    sinks = [inputs @ is_label(site, "node", site.converter_node)]
+    sinks = []
+    if "converter" in site.dims:
+        inputs = -1.0 * (site.converter_direction < 0) * model.expressions["converter_flow"]
+        sinks.append(inputs @ is_label(site, "node", site.converter_node))
     for dim, name in (("grid", "sold"), ("storage", "charge")):
         if dim in site.dims:
             place = site[f"{dim}_node"], site[f"{dim}_carrier"]
@@ -77,25 +101,17 @@ def _losses(model: Model, site: xr.Dataset) -> list[Any]:
 
 
 def _limit_losses(
-    model: Model, site: xr.Dataset, reach: xr.DataArray, sinks: Any, losses: Any
+    model: Model, site: xr.Dataset, buses: xr.DataArray, sinks: Any, losses: Any
 ) -> None:
-    """A by-product cannot be burnt by sending it to and fro: without loops, whatever enters a link
-    is on its way to a sink, and passes each link once at most."""
-    buses = reach.rename(converter="source")
-    links = xr.dot(
-        buses,
-        is_label(site, "node", site.link_from),
-        site.link_carrier == site.carrier,
-        dim="node",
-    )
-    count = links.sum("link")
-    forced = (site.converter_ventable < 1) & (site.converter_rated_on != site.carrier)
-    wanted = forced.rename(converter="source") & (count > 0) & (count == buses.sum("node") - 1)
-    if wanted.any():
-        worst = (site.link_efficiency**links).prod("link")
-        lost = (losses * buses).sum("node")
-        delivered = (sinks * buses).sum("node") + xr.dot(demand_by_bus(site), buses, dim="node")
-        model.add_constraints(lost <= (1 / worst - 1) * delivered, name="no_burning", mask=wanted)
+    """Nor can links, by sending it to and fro: without loops, whatever enters a link is on its way
+    to a sink, and passes each link once at most."""
+    kept = least_efficiency(site, buses)
+    if (wanted := kept < 1).any():
+        share = (1 / kept - 1).fillna(0) * buses
+        spare = sinks @ share - losses @ (wanted * buses)
+        model.add_constraints(
+            spare >= -_load(site, share), name="no_burning", mask=wanted.any("carrier")
+        )
 
 
 def _classify_sizes(

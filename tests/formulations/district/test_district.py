@@ -104,7 +104,7 @@ def test_the_fast_method_agrees_with_the_single_program(goal, monkeypatch):
         "max_engine: 4000, max_tank: 5000}, {name: b, x: 200, y: 0, electricity: 2000, heat: 4000,"
         "boiler: 3000, max_heat_pump: 2500, max_pv: 100}]"
     )
-    case = [nodes, "branches=[{from: a, to: b, cable: 300}]", "routes=null", f"goal={goal}"]
+    case = [nodes, "branches=[{from: a, to: b, cable: 900}]", "routes=null", f"goal={goal}"]
     case += ["time={start: 2019-01-11, steps: 12, duration: 6}"]
     exact = modelkit.run("padova_c", [*case, "method=extensive", "solver.gap=0"])
     monkeypatch.setattr(by_day, "_FEW_SWITCHES", 0)
@@ -123,15 +123,18 @@ def test_the_fast_method_agrees_with_the_single_program(goal, monkeypatch):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["branches=[{from: a, to: z}]"], "row 1: 'z' is not in nodes"),
+        (["branches=[{from: a, to: z}]"], r"row \d: 'z' is not in nodes"),
         (["routes=[street]"], "no branch has the group 'street'"),
         (["demands.z.heat=1"], "demands.z: it is not in nodes"),
         (["nodes=[{name: a, x: 0, y: 0, pv: 9, max_pv: 5}]"], "max_pv is the total"),
         (["nodes=[{name: a, x: 0, y: 0}, {name: a, x: 1, y: 0}]"], "repeats an earlier row"),
         (["nodes=[{name: a, x: 0, y: 0, grid: true}]"], "no node has a demand"),
-        (["demands.a.heat=5"], "Nothing can supply the heat of node 'a'"),
+        (["demands.a.heat=5", "invest=false"], "Nothing can supply the heat of node 'a'"),
         (["electricity.sell=1"], "electricity.sell: it is above buy"),
-        (["catalogue=[{name: s, technology: engine, size: 9, cop: 3}]"], "row 1: cop: unknown key"),
+        (
+            ["catalogue=[{name: s, technology: engine, size: 9, cop: 3}]"],
+            r"row \d: cop: unknown key",
+        ),
         (["engine.min_load_efficiency=0.1"], "min_load_efficiency must be"),
         (
             ["nodes=[{name: a, x: 0, y: 0, electricity: 1, max_engine: 9}]", "goal=carbon"],
