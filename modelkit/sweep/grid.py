@@ -2,6 +2,7 @@
 
 import os
 import re
+import uuid
 from collections.abc import Sequence
 from itertools import islice, product
 from math import prod
@@ -59,12 +60,12 @@ def expand(cases: Sequence[str], lines: Sequence[str]) -> list[Record]:
     count = len(cases) * prod(map(len, axes.values()))
     if count > MOST_JOBS:
         raise InputError(f"The sweep has {count:,} jobs; the limit is {MOST_JOBS:,}.")
-    jobs = []
-    for case, *choices in product(cases, *axes.values()):
-        chosen: dict[str, Any] = dict(zip(axes, choices, strict=True))
+    jobs, directory, start = [], os.getcwd(), uuid.uuid4().hex
+    for case, choices in product(cases, product(*axes.values())):
+        chosen = dict(zip(axes, choices, strict=True))
         values = {name: chosen[slot].value for slot, name in swept.items()}
         values = {"case": case} | values if len(cases) > 1 else values
-        jobs.append(Record(case, [choice.line for choice in chosen.values()], values, os.getcwd()))
+        jobs.append(Record(case, [choice.line for choice in choices], values, directory, start))
     return jobs
 
 

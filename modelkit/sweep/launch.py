@@ -11,6 +11,7 @@ from typing import Any
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobRuntime, JobStatus
+from hydra.errors import HydraException
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
@@ -56,11 +57,12 @@ class Launch:
     def _launcher(self, threads: int | None) -> Any:
         JobRuntime().set("name", self.config.hydra.job.name)
         loader: Any = _Numbering()
-        return Plugins.instance().instantiate_launcher(
-            HydraContext(loader, Callbacks(self.config)),
-            partial(run_job, self.sweep, threads),
-            self.config,
-        )
+        task = partial(run_job, self.sweep, threads)
+        try:
+            context = HydraContext(loader, Callbacks(self.config))
+            return Plugins.instance().instantiate_launcher(context, task, self.config)
+        except (HydraException, ImportError, RuntimeError) as error:
+            raise InputError(f"hydra.launcher: {_brief(error.__cause__ or error)}") from None
 
     def _recover(self, batch: list[int], error: BaseException) -> list[list[int]]:
         """Record the jobs that died. Returns the batches that are still to run."""

@@ -24,6 +24,8 @@ class Record:
     swept: dict[str, Any]
     #: The working directory, where typed paths start.
     directory: str
+    #: Tells this start of the sweep from an earlier one, whose workers may still be running.
+    start: str
     status: str = "pending"
     cause: str = ""
     objective: float | None = None
@@ -40,7 +42,7 @@ class Record:
 
     def afresh(self, status: str = "pending", cause: str = "") -> "Record":
         """The same job, with nothing of an earlier attempt."""
-        return Record(self.case, self.overrides, self.swept, self.directory, status, cause)
+        return replace(self, status=status, cause=cause, objective=None, seconds=None, notes=[])
 
     def finished(self, attrs: Mapping[str, Any]) -> "Record":
         """The same job, with the outcome in its result's attributes."""

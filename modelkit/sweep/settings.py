@@ -51,15 +51,17 @@ def compose_settings(case: Path, lines: Sequence[str]) -> tuple[DictConfig, Path
         quoted.append(line)
     try:
         hydra = loader.load_configuration("config", quoted, RunMode.MULTIRUN).hydra
-        folder = hydra.sweep.dir
+        folder, sweeper = hydra.sweep.dir, hydra.sweeper._target_
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, ValueError) as error:
         known = loader.get_group_options("hydra/launcher")
         raise InputError(_explain(error, launcher, known)) from None
+    if OmegaConf.select(hydra, "launcher._target_") is None:
+        raise InputError("hydra/launcher: name a launcher, or leave this key out.")
     if not folder:
         raise InputError("hydra.sweep.dir: name a folder.")
-    if not hydra.sweeper._target_.endswith(".BasicSweeper"):
+    if not sweeper.endswith(".BasicSweeper"):
         raise InputError("hydra/sweeper: only the basic sweeper, a grid of values, is supported.")
     sweep = Path(str(folder)).expanduser()
     config = OmegaConf.create({"job": 0, "hydra": hydra})
@@ -74,14 +76,16 @@ def compose_settings(case: Path, lines: Sequence[str]) -> tuple[DictConfig, Path
 
 
 def _explain(error: Exception, launcher: object, known: list[str]) -> str:
-    cause = " ".join(str(error).split("Config search path")[0].split("full_key")[0].split())
+    errors = (str(part) for part in (error, error.__cause__) if part is not None)
+    parts = (re.split("Config search path|full_key", text)[0].strip() for text in errors)
+    cause = " ".join(": ".join(filter(None, parts)).split())
     if "Could not find" in cause or "Could not load" in cause:
         for extra, names in _EXTRAS.items():
             if launcher in names:
                 return f"hydra/launcher={launcher} needs: pip install 'energy-modelkit[{extra}]'"
         if launcher is not None and launcher not in known:
             return f"hydra/launcher: there is no '{launcher}'. {suggest(launcher, known)}"
-    return cause
+    return f"hydra: {cause}"
 
 
 def launcher_kind(config: DictConfig) -> str:

@@ -66,9 +66,9 @@ def _import_once() -> None:
 
 
 def _is_wanted(job: Record, folder: Path) -> bool:
-    """A worker can outlive a killed sweep, whose folder may since have gone to another job."""
+    """A worker can outlive a killed sweep, which may since have restarted with other inputs."""
     now = read_record(folder)
-    return now is not None and not now.has_result and now.afresh() == job.afresh()
+    return now is not None and not now.has_result and now.start == job.start
 
 
 @contextmanager

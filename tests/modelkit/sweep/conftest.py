@@ -10,9 +10,8 @@ from modelkit.cli import main
 
 # A formulation with no solver, which fails in the way that its case asks for.
 TOY = """
-import os, signal, time
+import os, signal
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 from threadpoolctl import threadpool_info
@@ -23,7 +22,6 @@ from modelkit.results.assemble import described
 
 class Case(schema.Case):
     x: float = schema.key(1, "A number.")
-    tag: Any = schema.key(None, "Anything.")
     fault: str = schema.key("none", "How to fail.")
     file: str = schema.key("factor.txt", "Holds a factor.")
 
@@ -37,6 +35,9 @@ def solve(case, factor, context):
         calls.write(f"{case.x:g}\\n")
     if case.fault == "raise":
         raise ZeroDivisionError("a slip")
+    if case.fault == "outlive":
+        record = Path("out/0/job.json")
+        record.write_text(record.read_text().replace('"start": "', '"start": "later'))
     if case.fault == "die":
         os.kill(os.getpid(), signal.SIGKILL)
     if os.environ.get("DIE_WRITING") == f"{case.x:g}":

@@ -73,6 +73,11 @@ def test_a_stale_result_does_not_stand_in_for_a_job_that_now_fails(toy):
     assert modelkit.open_sweep("out").objective.isnull().all()
 
 
+def test_a_worker_that_outlives_its_sweep_writes_nothing_into_the_next(toy):
+    toy.sweep("fault=outlive")
+    assert toy.calls() == [1] and toy.results() == []
+
+
 def test_results_follow_their_values_as_the_sweep_narrows_and_widens(toy):
     toy.sweep("x=1,2,3")
     toy.calls()
@@ -123,6 +128,8 @@ def test_two_sweeps_do_not_share_a_folder(toy, capsys):
         ("hydra.sweep.dri=a", "hydra.sweep.dri"),
         ("hydra.sweep.subdir=a", "always its number"),
         ("hydra.sweeper.max_batch_size=0", "1 or more"),
+        ("~hydra/launcher", "name a launcher"),
+        ("+hydra.launcher.cores=2", "'cores'"),
     ],
 )
 def test_bad_settings(toy, capsys, override, cause):
