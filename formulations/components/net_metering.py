@@ -206,7 +206,7 @@ def _add_billed(model: Model, site: xr.Dataset) -> Any:
     most_bought, most_sold = _peak_bounds(site)
     either = flagged & anywhere((gain > 0) & (most_sold > 0), "grid")
     if either.any():
-        for grid in site.grid.values[either & anywhere(np.isinf(most_bought + most_sold), "grid")]:
+        for grid in site.grid.values[either & anywhere(most_bought + most_sold == np.inf, "grid")]:
             raise InputError(
                 f"grids.{grid}: net metering with flags and a peak needs a limit on imports. "
                 "Give import_limit, or net_metering.off_peak_contract and peak_contract."
