@@ -15,6 +15,8 @@ from modelkit.data.series import Series, resolve_series
 from modelkit.errors import Problems
 from modelkit.schema import Schema, key
 
+_FEW_PLACES = 3
+
 
 class Placed(Schema):
     node: str | None = key(None, "Where it stands. Optional if there is one node.")
@@ -109,7 +111,15 @@ def is_label(site: xr.Dataset, dim: str, labels: xr.DataArray) -> xr.DataArray:
 def at_bus(site: xr.Dataset, flow: Any, node: xr.DataArray, carrier: xr.DataArray) -> Any:
     """Sum components' flows by the node and carrier that they feed."""
     incidence = is_label(site, "node", node) * is_label(site, "carrier", carrier)
-    return flow.fillna(0) @ incidence
+    return sum_through(flow.fillna(0), incidence, str(node.dims[0]))
+
+
+def sum_through(flow: Any, incidence: xr.DataArray, dim: str) -> Any:
+    """The product with an incidence matrix. The sparse product saves memory where there are many
+    places, but is far slower for a few."""
+    if incidence.size <= _FEW_PLACES * incidence.sizes[dim]:
+        return (flow * incidence).sum(dim)
+    return flow @ incidence
 
 
 def add_up(parts: Iterable[Any]) -> Any:

@@ -19,6 +19,7 @@ from formulations.components.common import (
     grid_of,
     hours,
     is_label,
+    sum_through,
     tabulate,
 )
 from formulations.components.investment import Sizing, capacity_of, for_each
@@ -142,7 +143,7 @@ def add(model: Model, site: xr.Dataset) -> Contribution:
     flow = model.add_expressions(
         site.converter_direction * _vent(model, site, flow), name="converter_flow"
     )
-    supply = flow @ is_label(site, "node", site.converter_node)
+    supply = sum_through(flow, is_label(site, "node", site.converter_node), "converter")
     return Contribution(supply, flow_of(site.converter_input))
 
 

@@ -38,6 +38,8 @@ T = TypeVar("T")
 _TIGHTEST_GAP = 1e-8
 _MOST_ITERATIONS = 2000
 _WIDEST = 1e9
+#: Columns from which it pays to solve one block first, and start the others from its basis.
+_LARGE_BLOCK = 5000
 #: Each step aims this far from the cuts' optimum towards the best objective so far.
 _LEVEL = 0.5
 
@@ -73,7 +75,7 @@ class Benders:
         self.deadline = self._started + (self.solver.time_limit or np.inf)
         self._history: list[tuple[float, float, float]] = []
         self._infeasible: dict[int, None] = {}
-        self._pool = ThreadPoolExecutor(self.solver.threads or _cores())
+        self._pool = ThreadPoolExecutor(self.solver.threads or usable_cores())
         self._radius = 1.0
 
     def solve(
@@ -156,6 +158,11 @@ class Benders:
         if self.master.program.data.integer.any():
             x[self.master.whole] = x[self.master.whole].round()
         state = x[self.split.state]
+        first, *others = self.split.blocks
+        if others and not self._history and len(first.columns) >= _LARGE_BLOCK:
+            self._pool.submit(first.cut, state, self.deadline, self.refine).result()
+            for block in others:
+                block.start_like(first)
         cuts = self._each(lambda block, _: block.cut(state, self.deadline, self.refine))
         self.master.add(cuts, state)
         failed = [number for number, cut in enumerate(cuts) if cut.solution is None]
@@ -163,6 +170,8 @@ class Benders:
         if not failed:
             valued = self.master.value(x, [cut.value for cut in cuts])
             if not self.best or valued.objective < max(self.best.master.objective, tolerated):
+                if self.best and self._radius < 1:  # Progress: the start may be far off after all.
+                    self._radius *= 2
                 self.best = Point(valued, cuts)
 
     def _snap(self, gap: float) -> None:
@@ -311,7 +320,7 @@ class Benders:
         return diagnosis.explain(Program(data, layout=layout))
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -14,6 +14,8 @@ from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution
 
 _BREACH = 1e-6
+#: Devex pricing needs no start-up work on a given basis.
+_OPTIONS = {"simplex_dual_edge_weight_strategy": 1}
 
 #: Looks at a block's solution, adds rows to its program if it objects, and says whether it did.
 Refine = Callable[["Block", Program, Solution], bool]
@@ -63,11 +65,14 @@ class _Warm:
         if self._program:
             return self._program
         program = Program(self.data, self.solver)
-        program.set_options(simplex_dual_edge_weight_strategy=1)  # Devex needs no start-up work.
+        program.set_options(**_OPTIONS)
         program.patience = 1000 + len(self.data.row_lower) // 3
         if self.basis:
             program.basis = self.basis
         return program
+
+    def latest_basis(self) -> Any:
+        return self._program.basis if self._program else self.basis
 
     def close(self, program: Program) -> None:
         self.data = program.data
@@ -153,6 +158,12 @@ class Block:
         self._main.close(program)
         slope, duals = self._price(solution, sources)
         return Cut(solution.objective, slope, replace(solution, duals=duals, reduced_costs=None))
+
+    def start_like(self, other: "Block") -> None:
+        """Start from another block's basis, which is several times quicker than from none."""
+        mine, theirs = self._main, other._main
+        if mine.data.matrix.shape == theirs.data.matrix.shape:
+            mine.basis = theirs.latest_basis()
 
     def duals(self, solution: Solution, state: np.ndarray) -> np.ndarray:
         """The duals over `rows` for a solution of `program(state)`."""
