@@ -1,5 +1,6 @@
 """The base of every schema, the keys that every case has, and readable validation errors."""
 
+import os
 import types
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, Union, get_args, get_origin
@@ -31,6 +32,13 @@ class Solver(Schema):
     time_limit: float | None = key(None, "Stop with the best solution so far.", "s", gt=0)
     gap: float = key(1e-4, "Relative gap at which a solution counts as optimal.", ge=0, lt=1)
     threads: int | None = key(None, "Cores to use; all by default.", ge=1, le=1024)
+
+    @property
+    def cores(self) -> int:
+        """How many threads to run: `threads`, or else every core that this process may use."""
+        if self.threads or not hasattr(os, "sched_getaffinity"):
+            return self.threads or os.cpu_count() or 1
+        return len(os.sched_getaffinity(0))
 
 
 class _Shorthand(Schema):

@@ -16,6 +16,9 @@ _GROUPS = {
     "italy": ["horizon.first=2031", "horizon.last=2032"],
     "resilience": ["time.steps=2", "time.duration=12", "scenarios.count=2", "curve=[]"],
     "community_a community_b community_c": ["time.days=2"],
+    "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
+    "pv_cooling": ["time.steps=16"],
+    "padova_a padova_b padova_c": ["solver.gap=0.2"],
     "ranking_town": ["time.steps=42"],
 }
 QUICK = {name: overrides for names, overrides in _GROUPS.items() for name in names.split()}

@@ -1,6 +1,5 @@
 """One future of the site, hour by hour, and work streamed over many of them."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -83,8 +82,7 @@ def stream(
     work: Callable[[int], T], numbers: Sequence[int], context: Context, task: str
 ) -> Generator[T, None, None]:
     """`work` on each scenario number, in threads, in order, and only a few at a time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = context.case.solver.threads or cores or 1
+    threads = context.case.solver.cores
     pending: deque[Future[T]] = deque()
     with context.progress(task, len(numbers)) as advance, ThreadPoolExecutor(threads) as pool:
         for number in numbers:

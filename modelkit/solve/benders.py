@@ -10,7 +10,6 @@ are good, then enforced. Integers inside blocks are relaxed throughout, so the b
 and `operate` restores them for the chosen design. `solve` refuses a plan whose gap then stays open.
 """
 
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -75,7 +74,7 @@ class Benders:
         self.deadline = self._started + (self.solver.time_limit or np.inf)
         self._history: list[tuple[float, float, float]] = []
         self._infeasible: dict[int, None] = {}
-        self._pool = ThreadPoolExecutor(self.solver.threads or usable_cores())
+        self._pool = ThreadPoolExecutor(self.solver.cores)
         self._radius = 1.0
 
     def solve(
@@ -153,7 +152,7 @@ class Benders:
                 return
 
     def _try(self, x: np.ndarray, tolerated: float = -np.inf) -> None:
-        """Solve every block at a master point, and keep it if it is the best or within `tolerated`."""
+        """Solve every block at a master point; keep it if it is the best, or below `tolerated`."""
         x = x.clip(self.split.master.lower, self.split.master.upper)
         if self.master.program.data.integer.any():
             x[self.master.whole] = x[self.master.whole].round()
@@ -318,10 +317,6 @@ class Benders:
             data.row_lower[ignored], data.row_upper[ignored] = -np.inf, np.inf
             data.cost = 0 * data.cost
         return diagnosis.explain(Program(data, layout=layout))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _pairs_by_block(split: Split, pairs: Pairs | None) -> list[Pairs]:

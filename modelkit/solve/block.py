@@ -34,7 +34,7 @@ class Cut:
 
 @dataclass(frozen=True)
 class _Bounds:
-    """Rows with one operating variable, as bounds: `sign * y[column] <= constant + slope @ state`."""
+    """Rows with one own variable, as bounds: `sign * y[column] <= constant + slope @ state`."""
 
     sign: int
     row: np.ndarray

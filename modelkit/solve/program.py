@@ -231,9 +231,8 @@ class Program:
 
 
 def out_of_time(solver: Solver) -> SolveError:
-    return SolveError(
-        f"No solution was found within solver.time_limit={solver.time_limit:g} s.", "time_limit"
-    )
+    limit = f"={solver.time_limit:g} s" if solver.time_limit else ""
+    return SolveError(f"No solution was found within solver.time_limit{limit}.", "time_limit")
 
 
 def _select(positions: Any, *values: Any) -> tuple[np.ndarray, ...]:
