@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import bars, explained, over_time
+from modelkit.results.charts import balance, bars, explained, over_time
 
 
 def summary(result: xr.Dataset) -> str:
@@ -33,10 +33,11 @@ def summary(result: xr.Dataset) -> str:
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     total = result.sum("member", keep_attrs=True)
     flows = {
-        "load": total.consumption,
         "PV": total.generation,
-        "batteries, discharging (+)": total.discharge - total.charge,
-        "grid, importing (+)": total.bought - total.sold,
+        "battery discharge": total.discharge,
+        "import": (total.bought - total.sold).clip(min=0),
+        "battery charge": -total.charge,
+        "export": (total.bought - total.sold).clip(max=0),
     }
     levels = {"scheduled": total.scheduled_level, "metered": total.level}
     service = {"offered": total.offer, "requested": total.request, "delivered": total.flexibility}
@@ -55,7 +56,7 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     }
     zone = result.timezone
     return {
-        "The community's dispatch": over_time(flows, "Mean power (kW)", zone),
+        "The community's dispatch": balance(flows, total.consumption, zone),
         "Energy in the batteries": over_time(levels, "Level after the hour (kWh)", zone),
         "Flexibility": explained(
             over_time(service, "Cut in import (kW)", zone).update_traces(

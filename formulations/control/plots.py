@@ -1,12 +1,10 @@
 """A `control` result in words and figures."""
 
-from typing import TYPE_CHECKING
-
-import pandas as pd
+import plotly.graph_objects as go
 import xarray as xr
 
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+from modelkit.results.charts import balance, band, bars, over_time
+from modelkit.results.words import listed
 
 _NAMES = {
     "no_storage": "no storage",
@@ -27,14 +25,19 @@ def summary(result: xr.Dataset) -> str:
     if "savings" in result and name != "no_storage":
         saved = float(own.savings)
         sentences.append(
-            f"The store {'saves' if saved >= 0 else 'loses'} {abs(saved):,.2f} {money}."
+            f"The store {'saves' if saved >= 0 else 'loses'} {abs(saved):,.2f} {money}, "
+            "counting the change in its level."
         )
     others = [
         f"{float(cost):,.2f} {money} with {_NAMES[other]}"
         for other, cost in result.operating_cost.to_series().drop(name).items()
     ]
     if others:
-        sentences.append(f"It would cost {', '.join(others)}.")
+        sentences.append(f"It would cost {listed(others)}.")
+    if abs(steering := result.attrs["objective"] - float(own.operating_cost)) >= 0.005:
+        sentences.append(
+            f"The objective adds {steering:,.2f} {money} of penalties, which are not paid."
+        )
     if own.unserved > 0:
         sentences.append(f"{float(own.unserved):,.1f} kWh of load is shed while off the grid.")
     if flagged := int(own.flagged.any("flag").sum()):
@@ -42,28 +45,30 @@ def summary(result: xr.Dataset) -> str:
     return " ".join(sentences)
 
 
-def figures(result: xr.Dataset) -> dict[str, "Figure"]:
-    import plotly.graph_objects as go
-
-    own = result.sel(controller=result.attrs["controller"])
-    flows = ("load", "generation", "grid_power", "storage_power", "shed", "curtailed")
-    by_controller = {_NAMES[n]: result.level.sel(controller=n) for n in result.controller.values}
-    by_controller.pop("no storage", None)
-    costs = go.Figure(
-        [
-            go.Bar(x=[_NAMES[n] for n in result.controller.values], y=cost.values, name=str(term))
-            for term, cost in zip(result.term.values, result.controller_cost.T, strict=True)
-            if cost.any()
-        ]
-    )
-    costs.update_layout(barmode="relative", yaxis_title=f"cost ({result.cost.attrs['units']})")
-    dispatch = {own[name].attrs["long_name"]: own[name] for name in flows if own[name].any()}
-    prices = {result[name].attrs["long_name"]: result[name] for name in ("buy", "sell")}
+def figures(result: xr.Dataset) -> dict[str, go.Figure]:
+    own, zone = result.sel(controller=result.attrs["controller"]), result.attrs["timezone"]
+    named = result.assign_coords(controller=[_NAMES[name] for name in result.controller.values])
+    levels = {row.controller.item(): row for row in named.level.transpose("controller", ...)}
+    levels.pop("no storage", None)
+    terms = {
+        cost.term.item().replace("_", " "): cost for cost in named.controller_cost.T if cost.any()
+    }
+    costs = bars(terms, "Controller", f"Cost ({result.cost.units})")
+    flows = {
+        "generation": own.generation,
+        "discharge": (-own.storage_power).clip(min=0),
+        "import": own.grid_power.clip(min=0),
+        "load shed": own.shed,
+        "charge": (-own.storage_power).clip(max=0),
+        "export": own.grid_power.clip(max=0),
+        "curtailed": -own.curtailed,
+    }
+    prices = {result[name].long_name: result[name] for name in ("buy", "sell")}
     return {
-        "Realised cost of each controller": costs,
-        "Dispatch": _lines(result, dispatch, "power (kW)"),
-        "State of charge": _lines(result, by_controller, "level at the end of the step (kWh)"),
-        "Prices": _lines(result, prices, f"price ({result.buy.attrs['units']})"),
+        "Realised cost of each controller": costs.update_layout(barmode="relative"),
+        "Dispatch": balance(flows, own["load"], zone),
+        "State of charge": over_time(levels, "Level after the step (kWh)", zone),
+        "Prices": over_time(prices, f"Price ({result.buy.units})", zone),
     } | {
         f"Forecast of {name}, one step ahead": _band(result, name)
         for name in ("load", "generation")
@@ -71,23 +76,11 @@ def figures(result: xr.Dataset) -> dict[str, "Figure"]:
     }
 
 
-def _local(result: xr.Dataset) -> pd.DatetimeIndex:
-    return result.indexes["time"].tz_localize("UTC").tz_convert(result.timezone).tz_localize(None)
-
-
-def _lines(result: xr.Dataset, series: dict[str, xr.DataArray], title: str) -> "Figure":
-    import plotly.graph_objects as go
-
-    time = _local(result)
-    figure = go.Figure([go.Scatter(x=time, y=s.values, name=n) for n, s in series.items()])
-    figure.update_traces(mode="lines", line_shape="hv")
-    return figure.update_layout(xaxis_title=f"time ({result.timezone})", yaxis_title=title)
-
-
-def _band(result: xr.Dataset, name: str) -> "Figure":
+def _band(result: xr.Dataset, name: str) -> go.Figure:
     lower, point, upper = result[f"{name}_forecast"]
-    series = {"lower": lower, "interval": upper, "forecast": point, "actual": result[name]}
-    figure = _lines(result, series, f"{name} (kW)")
-    figure.data[0].update(line_width=0, showlegend=False)
-    figure.data[1].update(line_width=0, fill="tonexty")
-    return figure
+    series = {"forecast": point, "actual": result[name]}
+    lines = over_time(series, f"{name.capitalize()} (kW)", result.attrs["timezone"])
+    figure = go.Figure(
+        [*band(lines.data[0].x, lower, upper, "interval"), *lines.data], lines.layout
+    )
+    return figure.update_traces(line_shape="hv")

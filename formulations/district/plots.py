@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.system import plots as system
-from formulations.system.operation_plots import titled
-from formulations.system.plots import amount, listed
+from modelkit.results.charts import explained, titled
+from modelkit.results.words import amount, listed
 
 _NAMES = {
     "pv": "PV",
@@ -55,11 +55,9 @@ def _new_by_technology(result: xr.Dataset) -> xr.DataArray:
 
 
 def _capacities(result: xr.Dataset) -> go.Figure:
+    names = [_NAMES[name] for name in result.technology.values]
     new = _new_by_technology(result)
-    labels = [f"{_NAMES[size.technology.item()]} ({size.technology_unit.item()})" for size in new]
-    parts = {"existing": result.total_capacity - new, "new": new}
-    bars = [go.Bar(x=labels, y=part.values.round(3), name=name) for name, part in parts.items()]
-    return titled(bars, "Technology", "Capacity (kW or kWh)").update_layout(barmode="stack")
+    return system.capacity_bars(names, result.technology_unit, result.total_capacity, new)
 
 
 def _map(result: xr.Dataset, carrier: str) -> go.Figure:
@@ -69,7 +67,7 @@ def _map(result: xr.Dataset, carrier: str) -> go.Figure:
         x=result.node_x.values,
         y=result.node_y.values,
         text=[
-            " · ".join([str(n), *built]) for n, built in zip(result.node.values, plant, strict=True)
+            "\n".join([str(n), *built]) for n, built in zip(result.node.values, plant, strict=True)
         ],
         mode="markers+text",
         textposition="top center",
@@ -79,7 +77,9 @@ def _map(result: xr.Dataset, carrier: str) -> go.Figure:
         name="node, with its new plant",
     )
     figure = titled([*_branches(result, carrier), nodes], "East (m)", "North (m)")
-    return figure.update_yaxes(scaleanchor="x").update_layout(height=650, showlegend=True)
+    explained(figure, "A branch is as thick as its capacity; hover over it for the figure.")
+    figure.update_xaxes(zeroline=False).update_yaxes(scaleanchor="x", zeroline=False)
+    return figure.update_layout(height=650, showlegend=True)
 
 
 def _plant_at(result: xr.Dataset, node: str, carrier: str) -> list[str]:

@@ -4,13 +4,15 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.system import plots as system
-from formulations.system.operation_plots import titled
-from formulations.system.plots import amount
+from modelkit.results.charts import titled
+from modelkit.results.words import amount
 
 
 def summary(result: xr.Dataset) -> str:
     said = [system.summary(result)]
-    whole = f"Over its life that is {amount(result.life_cycle_cost)} {result.life_cycle_cost.units}"
+    whole = (
+        f"Over its life it costs {amount(result.life_cycle_cost)} {result.life_cycle_cost.units}"
+    )
     if "cost_of_energy" in result:
         whole += f", or {amount(result.cost_of_energy)} {result.cost_of_energy.units}"
     said.append(f"{whole}.")

@@ -3,7 +3,11 @@
 import plotly.graph_objects as go
 import xarray as xr
 
+from modelkit.results.charts import bars, explained, local_time, time_title
+from modelkit.results.words import listed
+
 _PLANS = {"existing": "without turbines", "planned": "with turbines"}
+_SHADES = {"critical": ("#d62728", "#efa9a9"), "other": ("#3b75af", "#b1c8df")}
 
 
 def summary(result: xr.Dataset) -> str:
@@ -41,7 +45,7 @@ def _decision(result: xr.Dataset) -> str:
         for one in built
     ]
     cost = float(result.cost.sel(term="turbines"))
-    return f"Build gas turbines of {', '.join(sites)}, for {cost:,.0f} {result.currency} a year."
+    return f"Build gas turbines of {listed(sites)}, for {cost:,.0f} {result.currency} a year."
 
 
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
@@ -50,7 +54,7 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     outage = planned.worst_outage.item() if "worst_outage" in result else "none"
     when = "normal operation" if outage == "none" else f"the outage {outage}"
     if "capacity" in result:
-        found["Turbine capacity"] = _bars({"capacity": result.capacity}, "Bus", "Capacity (kW)")
+        found["Turbine capacity"] = bars({"new": result.capacity}, "Candidate", "Capacity (kW)")
     if "curve_shedding" in result:
         figure = go.Figure()
         for priority in result.priority.values:
@@ -66,22 +70,25 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
             for name, state in _by_plan(result).items()
             for priority in result.priority.values
         }
-        found["Shedding by outage"] = _bars(events, "Outage", "Load shed (kWh)")
+        found["Shedding by outage"] = bars(events, "Outage", "Load shed (kWh)")
+        for bar in found["Shedding by outage"].data:
+            dark, pale = _SHADES[bar.name.split()[0]]
+            bar.marker.color = pale if bar.name.endswith(_PLANS["existing"]) else dark
         state = _expected(planned.sel(outage=outage))
         shed = {p: xr.dot(state[f"shed_{p}"], result.duration) for p in result.priority.values}
-        figure = _bars(shed, "Bus", "Expected load shed (kWh)").update_layout(barmode="stack")
+        figure = bars(shed, "Bus", "Expected load shed (kWh)").update_layout(barmode="stack")
         found[f"Shedding by bus in {when}"] = figure
     found["Lowest voltage at each bus"] = _voltages(planned)
     if result.sizes["time"] > 1:
         found[f"Expected supply in {when}"] = _supply(_expected(_pick(planned, outage=outage)))
     losses = xr.dot(_expected(_pick(planned, outage="none")).line_losses, result.duration)
-    found["Losses in normal operation"] = _bars({"losses": losses}, "Line", "Losses (kWh)")
+    found["Losses in normal operation"] = bars({"losses": losses}, "Line", "Losses (kWh)")
     if "pressure" in result:
         lowest = {
             name or "pressure": state.pressure.min(set(state.pressure.dims) - {"gas_node"})
             for name, state in _by_plan(result).items()
         }
-        found["Lowest gas pressure"] = _bars(lowest, "Gas node", "Pressure (bar)")
+        found["Lowest gas pressure"] = bars(lowest, "Gas node", "Pressure (bar)")
     return found
 
 
@@ -100,13 +107,6 @@ def _expected(state: xr.Dataset) -> xr.Dataset:
         return state
     timed = state[[name for name in state if "time" in state[name].dims]]
     return timed.weighted(state.probability).mean("scenario").assign_attrs(state.attrs)
-
-
-def _bars(series: dict[str, xr.DataArray], across: str, title: str) -> go.Figure:
-    figure = go.Figure()
-    for name, values in series.items():
-        figure.add_bar(x=values[values.dims[0]].values.astype(str), y=values.values, name=name)
-    return figure.update_layout(xaxis_title=across, xaxis_type="category", yaxis_title=title)
 
 
 def _voltages(state: xr.Dataset) -> go.Figure:
@@ -132,12 +132,13 @@ def _supply(state: xr.Dataset) -> go.Figure:
         "shed_other": "other load shed",
         "shed_critical": "critical load shed",
     }
-    local = state.indexes["time"].tz_localize("UTC").tz_convert(state.timezone).tz_localize(None)
+    local = local_time(state, state.timezone)
     figure = go.Figure()
     for name in filter(state.__contains__, titles):
         power = state[name].sum(set(state[name].dims) - {"time"})
         figure.add_bar(x=local, y=power.values, name=titles[name])
     figure.add_scatter(x=local, y=state.demand.sum("bus").values, name="load", mode="lines")
+    explained(figure, "Supply above the load charges storage, or is lost in the lines.")
     return figure.update_layout(
-        barmode="stack", xaxis_title=f"Time ({state.timezone})", yaxis_title="Power (kW)"
+        barmode="stack", xaxis_title=time_title(state.timezone), yaxis_title="Power (kW)"
     )

@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.system import plots as system
-from formulations.system.operation_plots import titled
-from formulations.system.plots import amount, listed
+from modelkit.results.charts import explained, titled
+from modelkit.results.words import amount, listed
 
 _REGIMES = {2: "outside the peak", 3: "in the peak"}
 
@@ -59,8 +59,10 @@ def _lay_days_side_by_side(figure: go.Figure, result: xr.Dataset) -> None:
     days = zip(starts.step_quarter.values, starts.step_day_type.values, strict=True)
     figure.update_traces(x=np.arange(result.sizes["time"]))
     figure.update_xaxes(
-        title_text="Representative day, from midnight (h)",
-        tickvals=np.arange(0, result.sizes["time"], 24),
+        title_text="Representative days, each from midnight to midnight",
+        tickvals=np.arange(12, result.sizes["time"], 24),
+        showgrid=False,
+        minor={"tickvals": np.arange(0, result.sizes["time"], 24), "showgrid": True},
         ticktext=[f"Q{quarter} {day_type}" for quarter, day_type in days],
     )
 
@@ -95,4 +97,7 @@ def _elbow(result: xr.Dataset) -> go.Figure:
         if count in curve.clusters:
             y = [curve.sel(clusters=count).item()]
             traces.append(go.Scatter(x=[count], y=y, mode="markers", marker_size=12, name=name))
-    return titled(traces, "Clusters", "Sum of squared errors (scaled)")
+    return explained(
+        titled(traces, "Clusters", "Sum of squared errors (scaled)"),
+        "How well this many scenarios stand for the random years. Past the elbow, more add little.",
+    )

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.system.inputs import rate_unit
+from modelkit.results.charts import bars, explained, local_time, stacked_area, time_title, titled
 
 #: Each flow: its dimension, its sign in the balance, and the word that follows its name.
 _FLOWS = {
@@ -22,10 +24,6 @@ _FLOWS = {
 _MOST_LINES = 8
 
 
-def titled(traces: list[Any], x: str, y: str) -> go.Figure:
-    return go.Figure(traces, {"xaxis_title": x, "yaxis_title": y, "showlegend": len(traces) > 1})
-
-
 def operation_figures(result: xr.Dataset) -> dict[str, go.Figure]:
     """Of scenarios, the one whose cost is nearest to the expected cost is shown."""
     which = ""
@@ -37,10 +35,16 @@ def operation_figures(result: xr.Dataset) -> dict[str, go.Figure]:
     for carrier in result.carrier.values:
         if flows := _flows(result, carrier):
             found[f"Dispatch of {carrier}{which}"] = _dispatch(result, carrier, flows)
+            is_wanted = carrier in result.get("demand_carrier", ())
+            if len(flows) > (1 if is_wanted else 2) and _spans_months(result):
+                found[f"Monthly balance of {carrier}{which}"] = _months(result, carrier, flows)
     if "level" in result and result.level.max() > 1e-6:
         found[f"State of charge{which}"] = _levels(result)
     if "price" in result and result.price.notnull().any():
         found[f"Marginal prices{which}"] = _prices(result)
+    if which and found:
+        first = next(iter(found.values()))
+        explained(first, "This scenario's cost is the nearest to the expected cost.")
     return found
 
 
@@ -49,8 +53,7 @@ def _steps(result: xr.Dataset) -> tuple[Any, str]:
     if "typical_day" in result.dims:
         return (result.duration.cumsum() - result.duration).values / 24, "Typical day"
     zone = result.attrs["timezone"]
-    local = result.indexes["time"].tz_localize("UTC").tz_convert(zone).tz_localize(None)
-    return local, f"Time ({zone})"
+    return local_time(result, zone), time_title(zone)
 
 
 def _flows(result: xr.Dataset, carrier: str) -> dict[str, np.ndarray]:
@@ -79,17 +82,7 @@ def _each_flow(result: xr.Dataset, carrier: str) -> Iterator[tuple[str, np.ndarr
 
 def _dispatch(result: xr.Dataset, carrier: str, flows: dict[str, np.ndarray]) -> go.Figure:
     x, title = _steps(result)
-    traces = [
-        go.Scatter(
-            x=x,
-            y=values.astype("float32"),
-            name=label,
-            mode="lines",
-            stackgroup="in" if values.sum() > 0 else "out",
-            line={"shape": "hv", "width": 0},
-        )
-        for label, values in flows.items()
-    ]
+    traces = [stacked_area(x, values, label) for label, values in flows.items()]
     if "load" in result and (wanted := result.demand_carrier.values == carrier).any():
         load = result["load"].isel(demand=wanted).sum("demand").values.astype("float32")
         traces.append(go.Scatter(x=x, y=load, name="demand", line={"shape": "hv", "width": 1}))
@@ -98,18 +91,39 @@ def _dispatch(result: xr.Dataset, carrier: str, flows: dict[str, np.ndarray]) ->
     return figure.update_layout(showlegend=True)
 
 
+def _spans_months(result: xr.Dataset) -> bool:
+    """Whether the steps are short, and each stands for itself alone."""
+    if "typical_day" in result.dims or np.ptp(result.weight.values):
+        return False
+    return bool(result.duration.max() <= 24 and result.duration.sum() > 24 * 60)
+
+
+def _months(result: xr.Dataset, carrier: str, flows: dict[str, np.ndarray]) -> go.Figure:
+    month = local_time(result, result.attrs["timezone"]).strftime("%b %Y").rename("month")
+    energy = pd.DataFrame(flows).mul(result.duration.values, axis=0).groupby(month, sort=False)
+    series = {str(name): column.to_xarray() for name, column in energy.sum().items()}
+    unit = result.carrier_unit.sel(carrier=carrier).item()
+    figure = bars(series, "Month", f"Supply (+) and other use (-) ({unit})")
+    return figure.update_layout(barmode="relative", showlegend=True)
+
+
 def _levels(result: xr.Dataset) -> go.Figure:
     level, (x, title) = result.level, _steps(result)
     if "year_level" in result:
         level, title = result.year_level, "Day"
         x = (result.day + (result.hour * 3600).astype("timedelta64[s]")).values.ravel()
+    elif "typical_day" not in result.dims:
+        x = x + pd.to_timedelta(result.duration.values, "h")  # A level is that after its step.
     lines = []
     for store in level.transpose("storage", ...):
         if store.max() > 1e-6:
             name = str(store.storage.item())
             share = 100 * store.values.ravel() / result.capacity.sel(component=name).item()
             lines.append(go.Scatter(x=x, y=share.astype("float32"), name=name, line_width=1))
-    return titled(lines, title, "Level (% of capacity)").update_layout(showlegend=True)
+    figure = titled(lines, title, "Level (% of capacity)").update_layout(showlegend=True)
+    # A seasonal store hardly moves in a week, so the whole period is shown.
+    is_seasonal = any(abs(np.diff(line.y)).sum() < 40 * np.ptp(line.y) for line in lines)
+    return figure.update_xaxes(autorange=is_seasonal or None)
 
 
 def _prices(result: xr.Dataset) -> go.Figure:

@@ -3,8 +3,11 @@
 import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from formulations.system.operation_plots import operation_figures, titled
+from formulations.system.operation_plots import operation_figures
+from modelkit.results.charts import cost_steps, explained, titled
+from modelkit.results.words import amount, listed
 
 _MOST_NAMED = 8
 _AIMS = {"cost": "Cost", "emissions": "Emissions", "primary_energy": "Primary energy"}
@@ -26,10 +29,11 @@ def consequences(result: xr.Dataset) -> list[str]:
         share = _mean(result, result.unserved * hours) / _mean(result, result["load"] * hours)
         found.append(f"{share:.2%} of the demand goes unserved{on_average}.")
     if "cvar" in result:
+        cost = "cost" if money == result.annual_cost.units else "life-cycle cost"
         found.append(
-            f"Over the {result.sizes['scenario']:,} scenarios the cost runs from "
-            f"{amount(result.scenario_cost.min())} to {amount(result.scenario_cost.max())} {money}; "
-            f"the dearest ones average {amount(result.cvar)} ({result.cvar.long_name})."
+            f"Over the {result.sizes['scenario']:,} scenarios the {cost} runs from "
+            f"{amount(result.scenario_cost.min())} to {amount(result.scenario_cost.max())} "
+            f"{money}; the dearest ones average {amount(result.cvar)} ({result.cvar.long_name})."
         )
     if "aggregation_error" in result:
         error = float(result.aggregation_error)
@@ -48,14 +52,6 @@ def consequences(result: xr.Dataset) -> list[str]:
     if result.attrs["status"] == "feasible":
         found.append(f"A better plan could save at most {result.attrs['gap']:.2%}.")
     return found
-
-
-def amount(value: xr.DataArray | float) -> str:
-    return f"{float(value):,.0f}" if abs(value) >= 100 else f"{float(value):.3g}"
-
-
-def listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _decision(result: xr.Dataset) -> str:
@@ -83,12 +79,13 @@ def _mean(result: xr.Dataset, values: str | xr.DataArray, total: bool = True) ->
 
 
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
-    found = {"Capacities": _capacities(result), "Costs": _costs(result)}
+    found = {}
     if "point" in result.dims:
         found["Pareto front"] = _pareto(result)
+    found |= operation_figures(result)
+    found |= {"Capacities": _capacities(result), "Costs": cost_steps(result.cost)}
     if "scenario_cost" in result:
         found["Cost over the scenarios"] = _scenario_costs(result)
-    found |= operation_figures(result)
     if result.sizes.get("iteration"):
         found["Convergence of the decomposition"] = _convergence(result)
     return found
@@ -98,21 +95,23 @@ def _capacities(result: xr.Dataset) -> go.Figure:
     shown = result.isel(component=result.capacity.notnull().values)
     if shown.sizes["component"] > 2 * _MOST_NAMED:
         shown = shown.isel(component=shown.capacity.values > 0)
-    units = shown.capacity_unit.values
-    labels = [f"{name} ({unit})" for name, unit in zip(shown.component.values, units, strict=True)]
-    parts = {"existing": shown.capacity - shown.new_capacity, "new": shown.new_capacity}
-    bars = [go.Bar(x=labels, y=part.values.round(6), name=name) for name, part in parts.items()]
-    title = f"Capacity ({' or '.join(dict.fromkeys(units))})"
-    return titled(bars, "Component", title).update_layout(barmode="stack")
+    return capacity_bars(shown.component, shown.capacity_unit, shown.capacity, shown.new_capacity)
 
 
-def _costs(result: xr.Dataset) -> go.Figure:
-    cost = result.cost[abs(result.cost.values) > 1e-9]
-    terms = [str(term).replace("_", " ") for term in cost.term.values]
-    steps = go.Waterfall(
-        x=[*terms, "total"], y=[*cost.values, 0], measure=["relative"] * len(terms) + ["total"]
-    )
-    return titled([steps], "Term", f"Cost ({result.cost.units})")
+def capacity_bars(
+    names: ArrayLike, units: ArrayLike, total: ArrayLike, new: ArrayLike
+) -> go.Figure:
+    """A bar for each name, with its size and unit at the end."""
+    names, units, total, new = map(np.asarray, (names, units, total, new))
+    sizes = [f"{amount(size)} {unit}" for size, unit in zip(total, units, strict=True)]
+    bars = [
+        go.Bar(y=names, x=part.round(6), name=name, orientation="h", showlegend=bool(part.any()))
+        for name, part in (("existing", (total - new).round(6)), ("new", new))
+    ]
+    bars[-1].update(text=sizes, textposition="outside", cliponaxis=False)
+    figure = titled(bars, f"Capacity ({' or '.join(dict.fromkeys(units))})", "Component")
+    figure.update_yaxes(autorange="reversed")
+    return figure.update_layout(barmode="stack", height=130 + 32 * len(names), margin_r=90)
 
 
 def _scenario_costs(result: xr.Dataset) -> go.Figure:
@@ -130,7 +129,11 @@ def _scenario_costs(result: xr.Dataset) -> go.Figure:
     for name in ("expected_cost", "value_at_risk", "cvar"):
         at, title = [float(result[name])] * 2, result[name].long_name
         traces.append(go.Scatter(x=at, y=[0, 100], mode="lines", line_dash="dash", name=title))
-    return titled(traces, f"Cost ({result.scenario_cost.units})", "Chance of no more (%)")
+    return explained(
+        titled(traces, f"Cost ({result.scenario_cost.units})", "Chance of costing no more (%)"),
+        "VaR is the cost that is not exceeded with the given chance. CVaR is the mean cost of "
+        "the remaining, worst cases.",
+    )
 
 
 def _convergence(result: xr.Dataset) -> go.Figure:
@@ -144,7 +147,8 @@ def _convergence(result: xr.Dataset) -> go.Figure:
     bounds = np.concatenate([result.lower_bound, result.upper_bound])
     if (abs(bounds - objective) > abs(objective)).any() and objective:
         figure.update_yaxes(range=[objective - abs(objective) / 2, objective + abs(objective) / 2])
-    return figure
+    figure.update_traces(mode="lines+markers")
+    return explained(figure, "The best possible plan's objective lies between the two lines.")
 
 
 def _front(result: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
@@ -158,4 +162,7 @@ def _pareto(result: xr.Dataset) -> go.Figure:
         for design in result.pareto_capacity
     ]
     line = go.Scatter(x=x.values, y=y.values, text=designs, mode="lines+markers")
-    return titled([line], f"{_AIMS[second]} ({x.units})", f"{_AIMS[first]} ({y.units})")
+    return explained(
+        titled([line], f"{_AIMS[second]} ({x.units})", f"{_AIMS[first]} ({y.units})"),
+        "Each point is a design that no other beats on both counts. Hover to see its capacities.",
+    )

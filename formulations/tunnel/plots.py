@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.tunnel.scenario_plots import scenario_figures
+from modelkit.results.charts import explained, titled
 
 _CRITERIA = {
     "maximax": "the best possible outcome",
@@ -12,6 +13,11 @@ _CRITERIA = {
     "minimax_regret": "the least regret",
     "cvar": "the best mean of the worst cases",
 }
+_MEANINGS = {
+    "npv": "The net present value (NPV) is the saving against the site without modules.",
+    "regret": "Regret is the NPV lost against the best choice for that scenario.",
+}
+_BOX = "A box holds half of the scenarios, its whiskers all; the dashed line is the mean."
 _MOST_BARS = 40
 
 
@@ -26,7 +32,7 @@ def summary(result: xr.Dataset) -> str:
         f"{count:,} scenarios."
         if result.attrs["status"] == "optimal"
         else f"The best design found in the time allowed has {_words(result.plan)} ({chosen}).",
-        f"It saves {mean:,.0f} {money} in today's money on the site without modules (between "
+        f"It saves {mean:,.0f} {money} in today's money against the site without modules (between "
         f"{low:,.0f} and {high:,.0f} in nine scenarios of ten), and the present cost falls from "
         f"{result.baseline_cost.mean():,.0f} to {result.attrs['objective']:,.0f} {money}.",
         _payback(result.payback.sel(alternative=chosen).values),
@@ -86,13 +92,9 @@ def _payback(years: np.ndarray) -> str:
     return f"{sentence}, but never in {never:,} of the scenarios." if never else f"{sentence}."
 
 
-def _titled(traces: list, x: str, y: str) -> go.Figure:
-    return go.Figure(traces, {"xaxis_title": x, "yaxis_title": y})
-
-
 def _best_npv(result: xr.Dataset) -> go.Figure:
     title = f"NPV ({result.best_npv.attrs['units']})"
-    return _titled([go.Histogram(x=result.best_npv.values)], title, "Scenarios")
+    return titled([go.Histogram(x=result.best_npv.values)], title, "Scenarios")
 
 
 def _box(x: list, values: np.ndarray) -> go.Box:
@@ -106,13 +108,15 @@ def _boxes(result: xr.Dataset, name: str, title: str) -> go.Figure:
     rows = zip(result.alternative.values, result.modules.values, strict=True)
     box = _box([f"{label}: {_code(modules)}" for label, modules in rows], result[name].values)
     y = f"{title} ({result[name].attrs['units']})"
-    return _titled([box], "Alternative: wind / PV / battery modules", y)
+    figure = titled([box], "Alternative: wind / PV / battery modules", y)
+    return explained(figure, f"{_MEANINGS[name]} {_BOX}")
 
 
 def _cash_flow(result: xr.Dataset) -> go.Figure:
     total = result.cash_flow.sel(alternative=_chosen(result)).values.cumsum(axis=1).T
-    y = f"Saving on the site without modules ({result.cash_flow.attrs['units']})"
-    return _titled([_box(list(result.year.values + 1), total)], "End of year", y).add_hline(y=0)
+    y = f"Cumulative saving ({result.cash_flow.attrs['units']})"
+    figure = titled([_box(list(result.year.values + 1), total)], "End of year", y).add_hline(y=0)
+    return explained(figure, f"The plan has paid back where it crosses zero. {_BOX}")
 
 
 def _occurrences(result: xr.Dataset) -> go.Figure:
@@ -121,9 +125,9 @@ def _occurrences(result: xr.Dataset) -> go.Figure:
     compared = np.isin(codes, [_code(modules) for modules in result.modules.values])
     bars = [
         go.Bar(x=codes[which], y=shown.occurrences.values[which], name=name)
-        for name, which in (("compared", compared), ("not compared", ~compared))
+        for name, which in (("compared as an alternative", compared), ("other", ~compared))
     ]
-    figure = _titled(bars, "Wind / PV / battery modules", "Scenarios")
+    figure = titled(bars, "Wind / PV / battery modules", "Scenarios")
     return figure.update_layout(barmode="stack").update_xaxes(type="category", categoryarray=codes)
 
 
@@ -133,4 +137,4 @@ def _dispatch(result: xr.Dataset) -> go.Figure:
         go.Scatter(x=year.hour.values, y=year[name].values, name=year[name].attrs["long_name"])
         for name in ("demand", "generation", "bought", "sold", "charge", "discharge", "level")
     ]
-    return _titled(lines, "Hour", "Power (kW) and battery level (kWh)")
+    return titled(lines, "Hour", "Power (kW) and battery level (kWh)")

@@ -7,6 +7,8 @@ import xarray as xr
 from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
+from modelkit.results.charts import band, explained
+
 _SOURCES = {
     "history": "history",
     "analogue": "analogue days",
@@ -28,8 +30,9 @@ def scenario_figures(result: xr.Dataset) -> dict[str, go.Figure]:
         for week in data.week.values
     }
     return found | {
-        "Quantiles of the scenarios against the history's (Q-Q)": _panels(
-            data, lambda one: _lines(one.series_quantile, _history(one)), "History: {}", "Scenarios"
+        "Quantiles of the scenarios against the history's (Q-Q)": explained(
+            _panels(data, _quantiles, "History ({})", "Scenarios ({})"),
+            "Where a line follows the history's diagonal, each value is as frequent as it was.",
         ),
         "Monthly means": _panels(
             data, lambda one: _lines(one.monthly_mean, one.month), "Month", "{}"
@@ -40,8 +43,8 @@ def scenario_figures(result: xr.Dataset) -> dict[str, go.Figure]:
     }
 
 
-def _history(one: xr.Dataset) -> xr.DataArray:
-    return one.series_quantile.sel(source="history")
+def _quantiles(one: xr.Dataset) -> list[go.Scatter]:
+    return _lines(one.series_quantile, one.series_quantile.sel(source="history"))
 
 
 def _panels(
@@ -53,7 +56,7 @@ def _panels(
     for column in range(1, len(names) + 1):
         one = data.isel(quantity=column - 1)
         for trace in traces(one):
-            listed = column == 1 and trace.name is not None
+            listed = column == 1 and trace.showlegend is not False
             figure.add_trace(trace.update(showlegend=listed, legendgroup=trace.name), 1, column)
         figure.update_xaxes(title=x.format(one.quantity_unit.item()), col=column)
         figure.update_yaxes(title=y.format(one.quantity_unit.item()), col=column)
@@ -75,12 +78,9 @@ def _lines(values: xr.DataArray, x: xr.DataArray) -> list[go.Scatter]:
 
 
 def _fan(one: xr.Dataset) -> list[go.Scatter]:
-    def line(band: float, **style: object) -> go.Scatter:
-        return go.Scatter(x=one.hour_of_week.values, y=one.fan.sel(band=band).values, **style)
-
-    traces = []
-    for low, high, name in ((0.05, 0.95, "90% of scenarios"), (0.25, 0.75, "50% of scenarios")):
-        shade = f"rgba(68, 119, 170, {0.15 + low})"
-        traces.append(line(low, line_width=0))
-        traces.append(line(high, line_width=0, fill="tonexty", fillcolor=shade, name=name))
-    return [*traces, line(0.5, name="median", line_color="rgb(68, 119, 170)")]
+    x, at = one.hour_of_week.values, one.fan.sel
+    return [
+        *band(x, at(band=0.05), at(band=0.95), "90% of scenarios", 0.2),
+        *band(x, at(band=0.25), at(band=0.75), "50% of scenarios", 0.4),
+        go.Scatter(x=x, y=at(band=0.5).values, name="median", line_color="#27496d", line_width=1),
+    ]

@@ -42,6 +42,26 @@ def over_time(series: Mapping[str, xr.DataArray], title: str, zone: str) -> go.F
     return titled(lines, time_title(zone), title)
 
 
+def stacked_area(x: Any, y: Any, name: str) -> go.Scatter:
+    """A flow in a balance: supplies pile up above zero, and uses below."""
+    return go.Scatter(
+        x=x,
+        y=np.asarray(y),
+        name=name,
+        mode="lines",
+        stackgroup="in" if np.sum(y) > 0 else "out",
+        line={"shape": "hv", "width": 0},
+    )
+
+
+def balance(flows: Mapping[str, xr.DataArray], load: xr.DataArray, zone: str) -> go.Figure:
+    """Supplies (+) and other uses (-) over time, behind the load that they add up to."""
+    figure = over_time({"load": load}, "Supply (+) and other use (-) (kW)", zone)
+    (line,) = figure.data
+    areas = [stacked_area(line.x, flow.values, name) for name, flow in flows.items() if flow.any()]
+    return go.Figure([*areas, line], figure.layout)
+
+
 def bars(series: Mapping[str, xr.DataArray], across: str, title: str) -> go.Figure:
     """A bar for each label of each series."""
     traces = [

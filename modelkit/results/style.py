@@ -33,7 +33,7 @@ _AXIS = {
     "gridcolor": "#e8ebef",
     "zerolinecolor": "#aab2bc",
     "automargin": True,
-    "title": {"standoff": 10},
+    "title": {"standoff": 10, "font": {"size": 13}},
     "exponentformat": "B",
     "separatethousands": True,
 }
@@ -45,7 +45,7 @@ _TEMPLATE = {
         "hoverlabel": {"namelength": -1},
         "colorway": _PALETTE,
         "xaxis": _AXIS,
-        "yaxis": _AXIS,
+        "yaxis": _AXIS | {"ticklabelstandoff": 4},
     },
     "data": {
         "heatmap": [{"colorscale": [[0, "#f3f7fb"], [1, "#3b75af"]]}],
