@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.tunnel.scenario_plots import scenario_figures
-from modelkit.results.charts import explained, titled
+from modelkit.results.charts import explained, stacked_area, titled
 
 _CRITERIA = {
     "maximax": "the best possible outcome",
@@ -132,9 +132,11 @@ def _occurrences(result: xr.Dataset) -> go.Figure:
 
 
 def _dispatch(result: xr.Dataset) -> go.Figure:
-    year = result.isel(scenario=0, year=0)
-    lines = [
-        go.Scatter(x=year.hour.values, y=year[name].values, name=year[name].attrs["long_name"])
-        for name in ("demand", "generation", "bought", "sold", "charge", "discharge", "level")
+    year, x = result.isel(scenario=0, year=0), result.hour.values
+    signs = {"generation": 1, "discharge": 1, "bought": 1, "charge": -1, "sold": -1}
+    traces = [
+        *(stacked_area(x, sign * year[name], year[name].long_name) for name, sign in signs.items()),
+        go.Scatter(x=x, y=year.demand.values, name="load", line={"shape": "hv", "width": 1}),
+        go.Scatter(x=x, y=year.level.values, name="battery level (kWh)", line_dash="dot"),
     ]
-    return titled(lines, "Hour", "Power (kW) and battery level (kWh)")
+    return titled(traces, "Hour", "Supply (+) and other use (-) (kW)").update_xaxes(dtick=24)

@@ -71,6 +71,8 @@ def _lines(values: xr.DataArray, x: xr.DataArray) -> list[go.Scatter]:
             name=name,
             mode="lines",
             line_color=_COLOURS[source],
+            line_dash="dot" if source == "markov" else "solid",
+            line_width=4 if source == "history" else 2,
         )
         for source, name in _SOURCES.items()
         if source in values.source

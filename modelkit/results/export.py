@@ -6,6 +6,7 @@ import os
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -118,7 +119,7 @@ def _rows(sheet: Any, parts: Iterable[pd.DataFrame]) -> Iterator[list[Any]]:
     for number, part in enumerate(parts):
         if number == 0:
             sheet.freeze_panes = "A2"
-            header = [_cell(sheet, name) for name in part.columns]
+            header = [_text(sheet, str(name)) for name in part.columns]
             for place, title in enumerate(header):
                 title.font = Font(bold=True)
                 texts = [title.value, *map(str, part.iloc[:50, place])]
@@ -130,12 +131,21 @@ def _rows(sheet: Any, parts: Iterable[pd.DataFrame]) -> Iterator[list[Any]]:
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    if pd.isna(value):
-        return None
-    if not isinstance(value, str) and not (isinstance(value, float) and math.isinf(value)):
-        return value
-    text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+    if isinstance(value, str):
+        return value if _is_plain(value) else _text(sheet, value)
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
+    return None if pd.isna(value) else value
+
+
+@lru_cache(maxsize=10_000)
+def _is_plain(text: str) -> bool:
+    return not (_FORMULA.match(text) or text.startswith("#") or ILLEGAL_CHARACTERS_RE.search(text))
+
+
+def _text(sheet: Any, value: str) -> Any:
+    text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
     text.data_type = "s"
-    if _FORMULA.match(text.value):
+    if _FORMULA.match(value):
         text.quotePrefix = True  # It stays text when somebody edits the cell.
     return text

@@ -48,7 +48,7 @@ _TEMPLATE = {
         "yaxis": _AXIS | {"ticklabelstandoff": 4},
     },
     "data": {
-        "heatmap": [{"colorscale": [[0, "#f3f7fb"], [1, "#3b75af"]]}],
+        "heatmap": [{"colorscale": [[0, "#fafcfe"], [1, "#7fb0de"]]}],
         "waterfall": [
             {
                 "increasing": {"marker": {"color": _PALETTE[0]}},

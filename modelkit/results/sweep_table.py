@@ -27,7 +27,11 @@ class Outcome(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.title} of {self.label}" if self.label else self.title
+        if not self.label:
+            return self.title
+        return (
+            f"{self.title} ({self.label})" if " " in self.title else f"{self.title} of {self.label}"
+        )
 
     @property
     def heading(self) -> str:
