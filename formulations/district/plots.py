@@ -111,8 +111,8 @@ def _branches(result: xr.Dataset, carrier: str) -> list[go.Scatter]:
         style = {"new or enlarged": {"color": "#d9480f"}, "existing": {"color": "#1c7ed6"}}
         lines.append(
             go.Scatter(
-                x=np.linspace(*ends.node_x.values, 3),
-                y=np.linspace(*ends.node_y.values, 3),
+                x=np.interp([0, 0.5, 1], [0, 1], ends.node_x.values),
+                y=np.interp([0, 0.5, 1], [0, 1], ends.node_y.values),
                 mode="lines",
                 line={"width": 1 + 7 * size / largest}
                 | style.get(state, {"color": "#aaa", "dash": "dot"}),

@@ -47,7 +47,9 @@ def swept(tmp_path):
         for number, (values, outcome) in enumerate(jobs):
             folder = tmp_path / "sweep" / str(number)
             if isinstance(outcome, str):
-                Record("case.yaml", [], values, ".", "infeasible", outcome).write(folder)
+                Record("case.yaml", [], values, ".", "", status="infeasible", cause=outcome).write(
+                    folder
+                )
             else:
                 write_result(outcome.assign_attrs(swept=json.dumps(values)), folder / "result.nc")
         return tmp_path / "sweep"
