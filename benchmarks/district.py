@@ -50,5 +50,5 @@ def table_row(name: str, goal: str, result: xr.Dataset) -> str:
 if __name__ == "__main__":
     for goal, layouts in TABLE_6.items():
         for name in layouts:
-            run = command(f"case=padova_{name}", f"goal={goal}", "solver.time_limit=600")
+            run = command(f"case=padova_{name}", f"goal={goal}")
             print(table_row(name, goal, run.result), flush=True)

@@ -54,4 +54,4 @@ tank: {capex: 244, fixed_cost: 1000, efficiency: 0.98, self_discharge: 0.002, ho
 pipe: {capex: 0.2, fixed_cost: 103, lifetime: 40, loss: 0.05}
 cable: {capex: 0.006, fixed_cost: 34, lifetime: 40, loss: 0.005}
 
-solver: {gap: 0.01}
+solver: {gap: 0.01, time_limit: 600}

@@ -13,7 +13,14 @@ from linopy import Model
 
 from formulations.system.methods import Solved, optimise
 from formulations.system.model import ACCOUNTS, add_components, set_objective
-from formulations.system.operation import dearest_energy, decided, operate, with_soft_caps
+from formulations.system.operation import (
+    dearest_energy,
+    decided,
+    idles_at_a_cost,
+    operate,
+    with_open_links,
+    with_soft_caps,
+)
 from formulations.system.relaxation import Relaxation
 from formulations.system.schema import SystemCase
 from formulations.system.tightening import tighten
@@ -30,6 +37,8 @@ from modelkit.uncertainty.risk import Risk
 _FEW_SWITCHES = 1000
 _MANY_CAPACITIES = 25
 _ROUNDS = 3
+#: The share of the cost that may go on links which the relaxation does not ask for.
+_LINK_BUDGET = 0.005
 #: Shares by which caps are lowered for the design, to leave room for what on/off costs.
 _MARGINS = (0.002, 0.006, 0.02)
 
@@ -144,15 +153,25 @@ class _Search:
         self._history = relaxation.history()
 
     def _operate_leader(self, relaxation: Relaxation) -> Point | None:
+        """Days with a store can be hard to switch, so the first plan is one without new stores."""
+        if not self.best:  # A run must end with a plan, even if it is late.
+            relaxation.deadline = np.inf
         relaxation.tidy()
         assert relaxation.leader
-        self._design = design = relaxation.capacity(relaxation.leader)
-        margins = iter(_MARGINS)
+        self._design = relaxation.capacity(relaxation.leader)
+        if not self.best and (plain := relaxation.without_stores()):
+            self._operate(relaxation, plain)
+        if not self.best or not self.finished():
+            self._operate(relaxation, relaxation.leader)
+        relaxation.deadline = self.deadline
+        return relaxation.leader
+
+    def _operate(self, relaxation: Relaxation, point: Point) -> None:
+        design, margins = relaxation.capacity(point), iter(_MARGINS)
         while not self._try(design) and (margin := next(margins, None)):
-            if (safer := relaxation.with_margin(margin)) is None:
+            if (safer := relaxation.with_margin(point, margin)) is None:
                 break
             design = safer
-        return relaxation.leader
 
     def _relax(self, number: int) -> Relaxation:
         """Solve with purchases relaxed too. A cap that a hundredfold penalty does not enforce is
@@ -183,22 +202,23 @@ class _Search:
         """At first, storage is linked loosely, and units that idle for free are not switched."""
         site = with_soft_caps(self.site, self._penalty).assign(penalty=self._penalty)
         if "converter" in site.dims and not number:
-            idles = (site.converter_offset != 0).any("carrier") | (site.converter_running_cost > 0)
-            site["converter_switched"] = site.converter_switched & idles
+            site["converter_switched"] = site.converter_switched & idles_at_a_cost(site)
         stores = site.indexes.get("storage", [])
         stored = self._design is not None and self._design.sel(component=list(stores)).sum() > 1e-6
         return site if stored else site.drop_dims("day")
 
     def _try(self, design: xr.DataArray) -> bool:
-        """Operate a design, and say whether that was possible."""
-        site = decided(self.site, design)
+        """Operate a design. False says that it proved infeasible."""
+        site = with_open_links(
+            decided(self.site, design), self.site, _LINK_BUDGET * abs(self.bound)
+        )
         try:
             model = _build(site, self.context)
-            solution = operate(model, site, self.context)
+            solution = operate(model, site, self.context, self.deadline if self.best else np.inf)
         except SolveError as error:
-            if error.status != "infeasible":
+            if error.status not in ("infeasible", "time_limit"):
                 raise
-            return False
+            return error.status == "time_limit"
         if not self.best or solution.objective < self.best.solution.objective:
             self.best = _Plan(model, solution)
         if self.context.log:

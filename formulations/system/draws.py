@@ -16,7 +16,7 @@ from modelkit.uncertainty.noise import drifting_factors, lognormal_factor
 
 
 class Draws:
-    """Draws for a case whose series `loader` has resolved. Scenario `i` depends on the seed only."""
+    """Draws for a case whose series `loader` has resolved. Each depends on the seed only."""
 
     def __init__(self, case: SystemCase, loader: Loader) -> None:
         self.case, self.loader = case, loader

@@ -4,10 +4,13 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.investment import with_design
+from formulations.components.common import is_label
+from formulations.components.investment import for_each, with_design
 from formulations.components.seasons import BOUNDARIES
 from formulations.system.model import ACCOUNTS, opposite_flows
+from formulations.system.networks import joined_to
 from modelkit.context import Context
+from modelkit.solve.exclusive import solve_exclusive
 from modelkit.solve.pieces import solve_in_pieces
 from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution
@@ -27,16 +30,61 @@ def decided(site: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
     return with_design(site, size)
 
 
-def operate(model: Model, site: xr.Dataset, context: Context) -> Solution:
-    """Switch units on and off, hour by hour or day by day. The bound holds for this design only."""
+def operate(model: Model, site: xr.Dataset, context: Context, deadline: float = np.inf) -> Solution:
+    """Switch units on and off, hour by hour or day by day. The bound holds for this design only.
+
+    A capacity that is still open is at its limit meanwhile, and is then cut to what is used.
+    """
     program = Program.of(model, context.case.solver, context.log)
-    program.deadline = np.inf
+    program.deadline = deadline
     layout = program.layout
     assert layout
     rows = [layout.rows(name).values.ravel() for name in _YEARLY_ROWS if name in model.constraints]
     shared = np.concatenate([np.empty(0, int), *rows])
     pairs, held = opposite_flows(layout, site), layout.flat_columns(*_HELD)
-    return solve_in_pieces(program, pairs, held, shared[shared >= 0], context)
+    open_ = site.component_sized & (site.component_min < site.component_max)
+    sizes = layout.columns("capacity").where(open_, -1)
+    program.set_bounds(sizes, site.component_max, site.component_max)
+    solution = solve_in_pieces(program, pairs, held, shared[shared >= 0], context)
+    if not open_.any():
+        return solution
+    program.set_bounds(sizes, site.component_min, site.component_max)
+    program.forget()
+    solution = program.solve(explain=False)
+    if "built" in model.variables:
+        unused = solution.value("new_capacity") < 1e-6
+        program.set_bounds(layout.columns("built").where(open_ & unused, -1), 0, 0)
+    return solve_exclusive(program, pairs, program.solve(explain=False))
+
+
+def with_open_links(decided: xr.Dataset, site: xr.Dataset, budget: float) -> xr.Dataset:
+    """Leave open the links between units that idle at a cost, if all of them fit in `budget`.
+
+    Such units share a load to avoid part load. A relaxation has no part load, so it sees no
+    reason to join them.
+    """
+    if not {"link", "converter"} <= set(site.dims):
+        return decided
+    present = for_each(decided.component_max, site, "converter") > 0
+    rated = is_label(site, "carrier", site.converter_rated_on)
+    units = (idles_at_a_cost(site) * present * rated * joined_to(site, site.converter_node)).sum(
+        "converter"
+    )
+    bus = is_label(site, "node", site.link_from) * is_label(site, "carrier", site.link_carrier)
+    shared = site.component.isin(site.link[xr.dot(bus, units, dim=["node", "carrier"]) > 1].values)
+    shared &= np.isfinite(site.component_max) & (site.component_module == 0)
+    if "limit" in site.dims:
+        shared &= (site.component_uses == 0).all("limit")
+    room = (site.component_max - site.component_existing).where(shared, 0)
+    price = site.component_investment * room + site.component_fixed * (room > 0)
+    if float(site.cost_factor * price.sum()) > budget:
+        return decided
+    limits = ("component_min", "component_max")
+    return decided.assign({name: site[name].where(shared, decided[name]) for name in limits})
+
+
+def idles_at_a_cost(site: xr.Dataset) -> xr.DataArray:
+    return (site.converter_offset != 0).any("carrier") | (site.converter_running_cost > 0)
 
 
 def dearest_energy(site: xr.Dataset) -> float:

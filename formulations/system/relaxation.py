@@ -169,22 +169,32 @@ class Relaxation(Benders):
                     x[columns[columns >= 0]] = 0
         return x
 
-    def with_margin(self, margin: float) -> xr.DataArray | None:
+    def without_stores(self) -> Point | None:
+        """The leader, sized anew without the stores that it buys; None if it buys none."""
+        assert self.leader
+        sizes = self.capacity(self.leader).where(self.site.component_min == 0)
+        bought = sizes.where(self.site.component_fixed > 0).to_series().dropna()
+        x = self.leader.master.x
+        for name in bought.index[bought > 0].intersection(self.site.indexes.get("storage", [])):
+            x = self._without(x, name)
+        return None if x is self.leader.master.x else self._size(x)
+
+    def with_margin(self, point: Point, margin: float) -> xr.DataArray | None:
         """A design that stays this share below the caps, to leave room for what on/off costs."""
         names = [f"{name}_cap" for name in ACCOUNTS if f"{name}_cap" in self.model.constraints]
         rows = [int(self.split.layout.rows(name)) for name in names]
         at = np.flatnonzero(np.isin(self.split.first_rows, rows))
         caps, programs = self.split.master.row_upper[at], (self.master.program, self.master._valuer)
-        point, self._restricted = None, True
+        safer, self._restricted = None, True
         for program in programs:
             program.set_row_bounds(at, -np.inf, caps - margin * abs(caps))
         with suppress(SolveError):
-            if at.size and self.leader:
-                self._hold_purchases(self.leader.master.x)
-                point = self._size(self.master.solve().x)
+            if at.size:
+                self._hold_purchases(point.master.x)
+                safer = self._size(self.master.solve().x)
         for program in programs:
             program.set_row_bounds(at, -np.inf, caps)
-        return point and self.capacity(point)
+        return safer and self.capacity(safer)
 
     def excess(self, account: str) -> float:
         """By how much the best point so far breaks a soft cap."""

@@ -109,8 +109,9 @@ def stack(
             not site.indexes[dim].equals(first.indexes[dim]) for dim in site.indexes
         ):
             raise InputError(
-                f"scenario {name} has other components, nodes or carriers than {next(iter(sites))}. "
-                "Look for a misspelt name; to take a component out, set its availability to 0."
+                f"scenario {name} has other components, nodes or carriers than "
+                f"{next(iter(sites))}. Look for a misspelt name; to take a component out, set its "
+                "availability to 0."
             )
     index = pd.Index(range(len(sites)) if numbered else list(sites), name="scenario")
     stacked = first.assign(probability=xr.DataArray(probability, [index]))

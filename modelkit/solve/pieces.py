@@ -111,6 +111,7 @@ class _Pieces:
         solver = self.relaxation.solver
         solver = solver.model_copy(update={"gap": solver.gap / 20})
         program = Program(Matrices(matrix, *sides, *vectors), solver)  # type: ignore[arg-type]
+        program.deadline = self.relaxation.deadline
         if len(columns) < 2000:
             program.set_options(**FEW_HEURISTICS)
         solution = program.solve(explain=False)

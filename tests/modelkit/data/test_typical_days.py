@@ -11,7 +11,9 @@ from modelkit.data.typical_days import TypicalDays, condense, dates, group_days
 
 def data(values, **time):
     axis = make_axis(Time(steps=len(values), **time))
-    return axis.dataset().assign(load=axis.array(np.array(values, float)), limit=axis.array(np.inf))
+    return axis.dataset().assign(
+        power=axis.array(np.array(values, float)), limit=axis.array(np.inf)
+    )
 
 
 @pytest.mark.parametrize("zone", ["UTC", "Europe/Rome", "Australia/Sydney"])
@@ -33,7 +35,7 @@ def test_clusters_find_the_kinds_of_day_and_leave_a_peak_day_alone():
     year = data((np.array([[1, 9], [9, 1], [5, 5]])[kinds] + noise).ravel(), duration=12)
     grouping = group_days(year, TypicalDays(count=3), [8])
     assert pd.factorize(grouping.sequence)[0].tolist() == [0, 1, 0, 2, 1, 1, 0, 2, 3]
-    assert condense(year, grouping).load[-2:].values == approx(year.load[-2:].values)
+    assert condense(year, grouping).power[-2:].values == approx(year.power[-2:].values)
 
 
 @given(st.lists(st.integers(-50, 50), min_size=24, max_size=24), st.integers(1, 14))
@@ -41,12 +43,12 @@ def test_mean_days_keep_totals_and_stay_within_the_data(values, count):
     year = data(values, duration=12)
     days = condense(year, group_days(year, TypicalDays(count=count), []))
     assert days.sizes["typical_day"] == min(count, 12)
-    assert float(days.load @ days.weight) == approx(float(year.load @ year.weight), abs=1e-6)
-    assert min(values) <= days.load.min() and days.load.max() <= max(values)
+    assert float(days.power @ days.weight) == approx(float(year.power @ year.weight), abs=1e-6)
+    assert min(values) <= days.power.min() and days.power.max() <= max(values)
     assert np.isinf(days.limit).all() and days.indexes["time"].is_monotonic_increasing
 
 
 def test_a_medoid_keeps_its_shape_and_the_total():
     year = data([0, 9, 2, 4, 4, 5], duration=12)
     days = condense(year, group_days(year, TypicalDays(count=1), []), "medoid")
-    assert days.load.values == approx([8 / 3, 16 / 3])
+    assert days.power.values == approx([8 / 3, 16 / 3])
