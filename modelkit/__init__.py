@@ -8,7 +8,10 @@ from modelkit.errors import InputError, SolveError
 if TYPE_CHECKING:
     from modelkit.data.reader import read
     from modelkit.decide.break_even import break_even
+    from modelkit.results.export import export
     from modelkit.results.netcdf import open_result
+    from modelkit.results.report import report
+    from modelkit.results.story import figures, summary
     from modelkit.results.sweep import open_sweep
     from modelkit.runner import build, run
 
@@ -17,20 +20,28 @@ __all__ = [
     "SolveError",
     "break_even",
     "build",
+    "export",
+    "figures",
     "open_result",
     "open_sweep",
     "read",
+    "report",
     "run",
+    "summary",
 ]
 
 # Imported on first use, so that `modelkit --help` does not wait for the solver stack.
 _HOMES = {
     "break_even": "modelkit.decide.break_even",
     "build": "modelkit.runner",
+    "export": "modelkit.results.export",
+    "figures": "modelkit.results.story",
     "open_result": "modelkit.results.netcdf",
     "open_sweep": "modelkit.results.sweep",
     "read": "modelkit.data.reader",
+    "report": "modelkit.results.report",
     "run": "modelkit.runner",
+    "summary": "modelkit.results.story",
 }
 
 

@@ -58,10 +58,10 @@ def copy_case(name: str, folder: Path) -> Path:
 
 
 def _companions(case: Path) -> list[Path]:
-    """The study's data files, and the YAML files that this case's defaults list reaches."""
-    found = [f for f in sorted(case.parent.rglob("*")) if f.is_file() and f.suffix != ".yaml"]
+    """The YAML files that this case's defaults list reaches, and the data that is not another's."""
     from modelkit.data.yamlfile import load_yaml
 
+    found: list[Path] = []
     queue = [case]
     while queue:
         for entry in load_yaml(queue.pop()).get("defaults", []):
@@ -72,4 +72,9 @@ def _companions(case: Path) -> list[Path]:
             new = [part for part in parts if part.is_file() and part not in found]
             found += new
             queue += new
-    return found
+    own, every = (
+        "".join(file.read_text(encoding="utf-8") for file in files)
+        for files in ([case, *found], case.parent.glob("*.yaml"))
+    )
+    data = (file for file in sorted(case.parent.rglob("*.*")) if file.suffix != ".yaml")
+    return found + [file for file in data if file.name in own or file.name not in every]

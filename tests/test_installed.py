@@ -50,4 +50,5 @@ def test_cases_run_and_report(installed, tmp_path, share):
         text=True,
     )
     assert run.returncode == 0, run.stderr[-3000:]
+    assert "A general version stands in" not in run.stdout + run.stderr
     assert {page.stem for page in tmp_path.glob("*.html")} == set(cases)

@@ -1,4 +1,4 @@
-description: Rank ten plans for Bolzano on eight indicators, or a sweep with sweep=FOLDER
+description: Energy plans ranked on eight indicators
 formulation: ranking
 # Nimako et al., "Novel Multi-Criteria Decision Analysis Based on Performance Indicators for Urban
 # Energy System Planning".

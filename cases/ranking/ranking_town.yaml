@@ -1,4 +1,4 @@
-description: A town with PV, biomass cogeneration and heat pumps; sweep it, then rank it
+description: A town with PV, biomass cogeneration and heat pumps
 formulation: system
 # Power is in MW, energy in MWh, money in EUR. Every figure here is a stand-in.
 # Each size is fixed by `min`, since `max` follows it.

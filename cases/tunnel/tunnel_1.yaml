@@ -1,4 +1,4 @@
-description: Wind, PV and battery modules for a road tunnel at a sunny site, over 200 futures
+description: Wind, PV and battery modules for a road tunnel at a sunny site
 defaults: [_tunnel, _self_]
 
 surface: 2250

@@ -1,4 +1,4 @@
-description: The same for a road tunnel at a windy site, with less sun and a flatter load
+description: Wind, PV and battery modules for a road tunnel at a windy site
 defaults: [_tunnel, _self_]
 
 surface: 2200

@@ -68,7 +68,9 @@ def read_record(folder: Path) -> Record | None:
     """The folder's record, unless it is missing or damaged."""
     try:
         content = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-        return Record(**{key.name: content[key.name] for key in fields(Record)})
+        return Record(
+            **{key.name: content[key.name] for key in fields(Record) if key.name in content}
+        )
     except (OSError, ValueError, TypeError, KeyError):
         return None
 

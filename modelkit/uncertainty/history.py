@@ -10,7 +10,7 @@ from modelkit.errors import InputError
 DAYS = 365
 HOURS = 24 * DAYS
 #: The month of each calendar day, from 1.
-MONTH = np.repeat(np.arange(1, 13), calendar.mdays[1:])
+MONTH = np.repeat(np.arange(1, 13), [calendar.monthrange(2023, m)[1] for m in range(1, 13)])
 
 
 def standard_offset(timezone: str) -> int:
@@ -58,6 +58,6 @@ def require_every_season(complete: np.ndarray, within: int, name: str) -> None:
         )
 
 
-def near_dates(flag: np.ndarray, within: int) -> np.ndarray:
+def near_dates(flag: np.ndarray | np.bool_, within: int) -> np.ndarray:
     """Whether a flag over calendar days, on the first axis, is set within `within` days."""
     return np.any([np.roll(flag, shift, axis=0) for shift in range(-within, within + 1)], axis=0)

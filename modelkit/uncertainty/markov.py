@@ -33,7 +33,8 @@ class Chains:
     def fit(cls, days: np.ndarray) -> Self:
         """Choose each hour's order and states by validation error, then count over all days."""
         complete = complete_days(days)
-        chosen, pools, starts, counts = [], [], [], []
+        chosen, starts, counts = [], [], []
+        pools: list[np.ndarray] = []
         for values in np.where(complete, days.T, np.nan):
             order, states = choose(values)
             state = _bin(values, values, max(states, 1))
