@@ -21,7 +21,7 @@ def demands(
     case: DistrictCase, nodes: pd.DataFrame, loader: Loader
 ) -> dict[tuple[str, str], np.ndarray]:
     """Power by carrier and node, wherever there is any."""
-    found = {}
+    found: dict[tuple[str, str], np.ndarray] = {}
     for carrier in ("electricity", "heat"):
         metered = {node: getattr(given, carrier) for node, given in case.demands.items()}
         yearly = nodes[carrier][[not metered.get(node) for node in nodes.index]]

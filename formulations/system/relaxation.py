@@ -194,7 +194,7 @@ class Relaxation(Benders):
                 safer = self._size(self.master.solve().x)
         for program in programs:
             program.set_row_bounds(at, -np.inf, caps)
-        return safer and self.capacity(safer)
+        return self.capacity(safer) if safer else None
 
     def excess(self, account: str) -> float:
         """By how much the best point so far breaks a soft cap."""

@@ -115,13 +115,14 @@ def stack(
             )
     index = pd.Index(range(len(sites)) if numbered else list(sites), name="scenario")
     stacked = first.assign(probability=xr.DataArray(probability, [index]))
-    for name, array in first.data_vars.variables.items():
+    for label, array in first.data_vars.variables.items():
+        name = str(label)
         if all(array.equals(site.variables[name]) for site in others):
             continue
-        field = str(name).removeprefix("component_")
+        field = name.removeprefix("component_")
         if array.dtype.kind != "f" or name == "available" or field in _DESIGN:
             raise InputError(
-                f"scenarios: the {str(name).replace('_', ' ')} differs between scenarios, but the "
+                f"scenarios: the {name.replace('_', ' ')} differs between scenarios, but the "
                 "layout and the limits on capacity are shared. Vary an availability instead."
             )
         values = np.stack([site.variables[name].values for site in sites.values()])
