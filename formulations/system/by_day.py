@@ -29,6 +29,7 @@ from modelkit.errors import SolveError
 from modelkit.schema import Solver
 from modelkit.solve.benders import Point
 from modelkit.solve.once import graded
+from modelkit.solve.program import out_of_time
 from modelkit.solve.solution import Solution, relative_gap
 from modelkit.solve.split import NotSeparable
 from modelkit.uncertainty.risk import Risk
@@ -79,8 +80,10 @@ def solve_by_day(case: SystemCase, site: xr.Dataset, context: Context) -> tuple[
     try:
         solved = optimise(model, site, whole, context)
     except SolveError as error:
-        if not found or error.status != "time_limit":
+        if error.status != "time_limit":
             raise
+        if not found:
+            raise out_of_time(case.solver) from None
         return found
     bound = max(solved.solution.bound, search.bound)
     if found and found[1].solution.objective < solved.solution.objective:
@@ -134,12 +137,17 @@ class _Search:
     def _round(self, number: int) -> None:
         """Operating a design is dear, so it waits until the design could close the gap."""
         relaxation, operated = self._relax(number), None
+        if not self.best:  # A run must end with a plan, even if it is late.
+            relaxation.deadline = np.inf
         try:
             with self.context.progress("Choosing what to build") as advance:
                 for _ in relaxation.improve():
                     self.bound = max(self.bound, relaxation.proven)
+                    if not relaxation.leader:
+                        continue
+                    relaxation.deadline = self.deadline
                     gap = relative_gap(relaxation.upper, self.bound)
-                    advance(1, f"gap {gap:.2%}" if relaxation.leader else "")
+                    advance(1, f"gap {gap:.2%}")
                     if gap <= 0.8 * self.solver.gap and relaxation.leader is not operated:
                         operated = self._operate_leader(relaxation)
                     if self.finished():
@@ -154,7 +162,7 @@ class _Search:
 
     def _operate_leader(self, relaxation: Relaxation) -> Point | None:
         """Days with a store can be hard to switch, so the first plan is one without new stores."""
-        if not self.best:  # A run must end with a plan, even if it is late.
+        if not self.best:
             relaxation.deadline = np.inf
         relaxation.tidy()
         assert relaxation.leader
