@@ -10,7 +10,7 @@ def measure() -> list[Row]:
     sources: dict[str, tuple[str, ...]] = {"stand-in prices": ()}
     if PRICES.exists():
         known = "forecast.known=[buy,sell]"
-        sources["German 2016 prices"] = (f"grid.buy={PRICES}", f"grid.sell={PRICES}", known)
+        sources = {"German 2016 prices": (f"grid.buy={PRICES}", f"grid.sell={PRICES}", known)}
     rows = []
     for source, prices in sources.items():
         relaxed = command(*YEAR, *prices, "compare=[]")

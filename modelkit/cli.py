@@ -1,5 +1,6 @@
 """The `modelkit` command. Heavy modules are imported by the subcommand that needs them."""
 
+import gc
 import os
 import signal
 import socket
@@ -160,6 +161,9 @@ COMMANDS: dict[str, Callable[[Sequence[str]], None]] = {
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _exit_on_interrupt()
+        gc.set_threshold(
+            100_000
+        )  # Imports and model building would set off many sweeps.
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         if not arguments or {"-h", "--help"} & set(arguments):

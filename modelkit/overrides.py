@@ -74,7 +74,7 @@ def apply(config: dict[str, Any], override: Override, schema: type[Schema]) -> N
     elif isinstance(node, list):
         node[slot] = override.value()
     else:
-        _merge(node, [*parents, last], override.value(), schema)
+        merge(node, [*parents, last], override.value(), schema)
 
 
 def _admit(node: dict[str, Any], path: list[str], override: Override, schema: type[Schema]) -> None:
@@ -94,13 +94,13 @@ def _drop_alternatives(node: dict[str, Any], path: list[str], schema: type[Schem
                 node.pop(other, None)
 
 
-def _merge(node: dict[str, Any], path: list[str], value: Any, schema: type[Schema]) -> None:
+def merge(node: dict[str, Any], path: list[str], value: Any, schema: type[Schema]) -> None:
     if isinstance(value, dict) and isinstance(node.get(path[-1]), dict):
         inner = node[path[-1]]
         for name in value:
             _drop_alternatives(inner, [*path, str(name)], schema)
         for name, item in value.items():
-            _merge(inner, [*path, str(name)], item, schema)
+            merge(inner, [*path, str(name)], item, schema)
     else:
         node[path[-1]] = value
 

@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 from pathlib import Path
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import modelkit
 
+gc.set_threshold(100_000)  # As the command does.
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -18,7 +18,12 @@ _GROUPS = {
     "community_a community_b community_c": ["time.days=2"],
     "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
     "pv_cooling": ["time.steps=16"],
-    "padova_a padova_b padova_c": ["solver.gap=0.2"],
+    "padova_a padova_b padova_c": [
+        "time.start=2019-01-11",
+        "time.steps=4",
+        "time.duration=6",
+        "goal=cost",
+    ],
     "ranking_town": ["time.steps=42"],
 }
 QUICK = {name: overrides for names, overrides in _GROUPS.items() for name in names.split()}

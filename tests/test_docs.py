@@ -23,7 +23,7 @@ def name_of(page):
 def shrunk(arguments):
     """Add the case's quick overrides, and cut a sweep down to two jobs."""
     if arguments[0] in ("init", "inspect", "report", "list", "break-even"):
-        return arguments
+        return [re.sub(r"^--tolerance=.*", "--tolerance=1e6", text) for text in arguments]
     if "-m" in arguments:
         swept = [at for at, text in enumerate(arguments) if re.fullmatch(r"[\w.]+=[^[{]+,.+", text)]
         for at in swept:

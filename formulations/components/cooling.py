@@ -9,7 +9,7 @@ from linopy import Model
 
 from formulations.components.common import Loader, fields, is_label, tabulate
 from formulations.components.finance import Finance, purchase_annuities
-from formulations.components.investment import capacity_of
+from formulations.components.investment import capacity_of, for_each
 from modelkit.data.series import Series
 from modelkit.errors import InputError
 from modelkit.schema import Schema, key
@@ -77,6 +77,14 @@ def net_gain(site: xr.Dataset) -> xr.DataArray:
 def added_output(site: xr.Dataset, cooled: Any) -> Any:
     """What cooling adds to each generator's available output. `cooled` may be the variable."""
     return (cooled * (fitted_to(site) * net_gain(site))).sum("cooling")
+
+
+def with_choice(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The site with its cooling decided as in `result`."""
+    if "cooling" not in site.dims:
+        return site
+    size = of_generator(site, for_each(result.capacity.reset_coords(drop=True), site, "generator"))
+    return site.assign(cooling_share=(result.cooled / size.where(size > 0)).fillna(0).clip(0, 1))
 
 
 def add(model: Model, site: xr.Dataset) -> Any:

@@ -14,9 +14,6 @@ from modelkit.errors import Problems, suggest
 from modelkit.schema import Schema, key
 from modelkit.solve.modelling import add_cost
 
-#: The variables that are decided once, before operation.
-DESIGN = ("capacity", "new_capacity", "modules", "built")
-
 
 class Sizing(Schema):
     """Capacity is in kW, or in kWh for storage. With none of these keys, it is unlimited."""

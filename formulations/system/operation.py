@@ -16,7 +16,7 @@ from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution
 
 #: What the relaxation decides for all days at once, as far as a model has it.
-_HELD = (*BOUNDARIES, "day_level")
+_HELD = (*BOUNDARIES, "day_level", "cooled")
 _PRICES = ("grid_buy", "generator_price", "converter_price")
 _YEARLY_ROWS = (*(f"{name}_cap" for name in ACCOUNTS), "unserved_energy_cap")
 

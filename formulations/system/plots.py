@@ -56,7 +56,12 @@ def consequences(result: xr.Dataset) -> list[str]:
 
 def _decision(result: xr.Dataset) -> str:
     built = result.new_capacity[result.new_capacity.values > 1e-6]
-    if not built.size:
+    cooling = [
+        f"{size.cooling.item()} cooling on {amount(size)} {size.units}"
+        for size in result.get("cooled", [])
+        if size > 1e-6
+    ]
+    if not built.size and not cooling:
         return "Operate what exists, and build nothing."
     built = built.sortby(
         -_mean(result, "capacity_cost", total=False).sel(component=built.component)
@@ -67,7 +72,7 @@ def _decision(result: xr.Dataset) -> str:
     ]
     if built.size > _MOST_NAMED:
         parts.append(f"{built.size - _MOST_NAMED} smaller items")
-    return f"Build {listed(parts)}."
+    return f"Build {listed(parts + cooling)}."
 
 
 def _mean(result: xr.Dataset, values: str | xr.DataArray, total: bool = True) -> xr.DataArray:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.common import hours
+from formulations.components.cooling import with_choice
 from formulations.system.methods import optimise
 from formulations.system.model import ACCOUNTS, add_components, set_objective
 from formulations.system.operation import dearest_energy, decided, operate, with_soft_caps
@@ -23,7 +24,7 @@ def with_replay(
     a last resort; both are reported, and neither is charged for."""
     dearest = dearest_energy(year)
     shed = float(year.demand_price.max()) if "demand" in year.dims else 0
-    site = with_soft_caps(decided(year, result.capacity), 100 * dearest)
+    site = with_soft_caps(decided(with_choice(year, result), result.capacity), 100 * dearest)
     site["shortfall_penalty"] = 1000 * dearest + 2 * shed
     offered = context.inputs
     context.offer(year)

@@ -32,6 +32,7 @@ _OPERATION = {
     "sold": ("rate", "export"),
     "peak": ("rate", "highest import of the billing period"),
 }
+_COOLING_HEADLINE = ("energy", "savings", "avoided_emissions", "payback")
 
 
 def read_result(
@@ -55,6 +56,8 @@ def read_result(
                 result.coords[f"{dim}_{field}"] = site[f"{dim}_{field}"]
     headline = ("capacity", "modules", "cost", "annual_cost", "life_cycle_cost", "cvar", *ACCOUNTS)
     shown = [name for name in headline if name in result and "scenario" not in result[name].dims]
+    if "cooled" in result:
+        shown += ["cooled", *(f"cooling_{name}" for name in _COOLING_HEADLINE)]
     result.attrs["headline"] = " ".join(shown)
     return result
 

@@ -17,7 +17,7 @@ from formulations.system.inputs import assemble_site, make_loader
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.errors import InputError
-from modelkit.overrides import _merge as merge
+from modelkit.overrides import merge
 from modelkit.schema import validate
 from modelkit.solve.modelling import refuse_oversize
 

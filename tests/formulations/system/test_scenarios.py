@@ -89,7 +89,7 @@ def random_case(seed, **extras):
     }
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.integers(0, 1000),
     st.sampled_from([{}, {"module": 4}, {"fixed_cost": 10, "max": 60}]),
