@@ -5,15 +5,17 @@ import time
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import modelkit
 from benchmarks.common import Row, command
 from modelkit.runner import prepare
+from modelkit.solve.modelling import strict_semantics
 
 #: PyPSA's solver is stopped after this many seconds.
-CAP = 240
-#: The quickest HiGHS setting for PyPSA among those tried: see the benchmarks page.
-BEST = {"solver": "ipm", "run_crossover": "off"}
+CAP = 200
+#: PyPSA's quickest HiGHS setting here, ahead of simplex and IPX. It needs the `benchmark` extra.
+BEST = {"solver": "hipo", "run_crossover": "off"}
 
 
 def as_network(
@@ -88,12 +90,22 @@ def time_pypsa(count: int, options: dict[str, Any]) -> tuple[float, float | None
     return time.perf_counter() - started, network.objective if condition == "optimal" else None
 
 
+def time_modelkit(count: int) -> xr.Dataset:
+    """The result, with `seconds` to build and solve. Like PyPSA, it starts from loaded inputs."""
+    job = prepare("stochastic_site", [f"scenarios.count={count}"])
+    site = job.load()
+    started = time.perf_counter()
+    with strict_semantics():
+        result = job.study.solve(job.case, site, job.context)
+    return result.assign_attrs(seconds=time.perf_counter() - started)
+
+
 def measure() -> list[Row]:
     logging.disable(logging.WARNING)
     modelkit.run("stochastic_site", ["time.steps=24"])  # Neither side is charged for its imports.
     rows = []
     for count in (3, 10):
-        ours = modelkit.run("stochastic_site", [f"scenarios.count={count}"])
+        ours = time_modelkit(count)
         seconds, objective = time_pypsa(count, BEST)
         ratio = f"{'' if objective else 'over '}{seconds / ours.seconds:.0f} times"
         same = (
@@ -105,7 +117,7 @@ def measure() -> list[Row]:
         rows.append(
             Row(f"`stochastic_site`, {count} scenarios, beside PyPSA", "30 times", measured)
         )
-    for count in (25, 50, 100):
+    for count in (25, 100):
         run = command("case=stochastic_site", f"scenarios.count={count}")
         measured = f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB, gap {run.result.gap:.3%}"
         target = "90 s, 3 GB" if count == 100 else "linear growth"

@@ -161,9 +161,7 @@ COMMANDS: dict[str, Callable[[Sequence[str]], None]] = {
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _exit_on_interrupt()
-        gc.set_threshold(
-            100_000
-        )  # Imports and model building would set off many sweeps.
+        gc.set_threshold(100_000)  # Imports and model building would set off many sweeps.
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         if not arguments or {"-h", "--help"} & set(arguments):

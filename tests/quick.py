@@ -22,7 +22,6 @@ _GROUPS = {
         "time.start=2019-01-11",
         "time.steps=4",
         "time.duration=6",
-        "goal=cost",
     ],
     "ranking_town": ["time.steps=42"],
 }

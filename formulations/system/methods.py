@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.system.model import FIRST_STAGE, opposite_flows
+from formulations.system.model import FIRST_STAGE, build_model, opposite_flows
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.errors import SolveError
@@ -31,20 +31,14 @@ class Solved:
     history: xr.Dataset = field(default_factory=xr.Dataset)
 
 
-def optimise(
-    model: Model,
-    site: xr.Dataset,
-    case: SystemCase,
-    context: Context,
-    start: xr.DataArray | None = None,
-) -> Solved:
-    """Solve by `case.method`. `start` is a guess at the capacities."""
+def optimise(model: Model, site: xr.Dataset, case: SystemCase, context: Context) -> Solved:
+    """Solve by `case.method`."""
     if case.method == "benders":
-        return _decompose(model, site, context, start)
+        return _decompose(model, site, context, case)
     if case.method == "auto" and _worth_decomposing(model, site, case):
         try:
             if "scenario" in site.dims or model.type != "LP":
-                return _decompose(model, site, context, start)
+                return _decompose(model, site, context, case)
             return _decompose_then_polish(model, site, context)
         except (NotSeparable, Uncertified):
             pass
@@ -71,13 +65,27 @@ def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
     return Benders(split_model(model, xr.zeros_like(site.duration), solver=solver), context)
 
 
-def _decompose(
-    model: Model, site: xr.Dataset, context: Context, start: xr.DataArray | None
-) -> Solved:
+def _decompose(model: Model, site: xr.Dataset, context: Context, case: SystemCase) -> Solved:
     engine = _engine(model, site, context)
-    guess = None if start is None else {"capacity": start}
-    solution = engine.solve(guess, opposite_flows(engine.split.layout, site))
+    solution = engine.solve(_guess(site, context, case), opposite_flows(engine.split.layout, site))
     return Solved(solution, "benders", engine.history())
+
+
+def _guess(site: xr.Dataset, context: Context, case: SystemCase) -> dict[str, xr.DataArray] | None:
+    """The design for a few of many scenarios. It spares the others the first, long steps."""
+    count = site.sizes.get("scenario", 1)
+    sample = min(count // 5, 5)
+    if sample < 2:
+        return None
+    few = site.isel(scenario=np.linspace(0, count - 1, sample).astype(int))
+    few["probability"] = few.probability / few.probability.sum()
+    engine = _engine(build_model(few, case.risk), few, replace(context, log=None))
+    try:
+        x = engine.converge(gap=5e-3).master.x
+    except SolveError:
+        return None
+    columns = engine.split.master_columns("capacity")
+    return {"capacity": columns.copy(data=x[columns.values])}
 
 
 def _decompose_then_polish(model: Model, site: xr.Dataset, context: Context) -> Solved:

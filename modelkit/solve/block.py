@@ -66,7 +66,7 @@ class _Warm:
             return self._program
         program = Program(self.data, self.solver)
         program.set_options(**_OPTIONS)
-        program.patience = 1000 + len(self.data.row_lower) // 3
+        program.patience = 1000 + len(self.data.row_lower)
         if self.basis:
             program.basis = self.basis
         return program
