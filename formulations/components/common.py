@@ -66,9 +66,15 @@ class Loader:
         """The unit of an amount of a carrier."""
         return self.units.get(carrier, f"{self.power_unit}h")
 
-    @property
-    def price_unit(self) -> str:
-        return f"{self.currency}/{self.power_unit}h"
+    def flow_unit(self, carrier: str) -> str:
+        return rate_unit(self.unit_of(carrier))
+
+    def price_unit(self, carrier: str) -> str:
+        return f"{self.currency}/{self.unit_of(carrier)}"
+
+
+def rate_unit(amount: str) -> str:
+    return amount.removesuffix("h") if amount.endswith("Wh") else f"{amount}/h"
 
 
 def tabulate(dim: str, rows: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:

@@ -87,7 +87,9 @@ def load(specs: Mapping[str, Converter], loader: Loader) -> xr.Dataset:
                 spec.availability, f"converters.{name}.availability", low=0, high=1.5
             ),
             "price": loader.series(
-                spec.marginal_cost, f"converters.{name}.marginal_cost", loader.price_unit
+                spec.marginal_cost,
+                f"converters.{name}.marginal_cost",
+                loader.price_unit(spec.rated_on or spec.input),
             ),
         }
         for name, spec in specs.items()

@@ -33,9 +33,14 @@ def load(specs: Mapping[str, Demand], loader: Loader) -> xr.Dataset:
     rows = {
         name: loader.place(spec)
         | {
-            "power": loader.series(spec.power, f"demands.{name}.power", loader.power_unit, low=0),
+            "power": loader.series(
+                spec.power, f"demands.{name}.power", loader.flow_unit(spec.carrier), low=0
+            ),
             "price": loader.series(
-                spec.shedding_cost, f"demands.{name}.shedding_cost", loader.price_unit, low=0
+                spec.shedding_cost,
+                f"demands.{name}.shedding_cost",
+                loader.price_unit(spec.carrier),
+                low=0,
             ),
             "sheddable": spec.shedding_cost is not None or spec.max_unserved is not None,
             "max_unserved": np.nan if spec.max_unserved is None else spec.max_unserved,

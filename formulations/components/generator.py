@@ -61,7 +61,9 @@ def load(specs: Mapping[str, Generator], loader: Loader) -> xr.Dataset:
         | {
             "availability": _availability(spec, loader, f"generators.{name}"),
             "price": loader.series(
-                spec.marginal_cost, f"generators.{name}.marginal_cost", loader.price_unit
+                spec.marginal_cost,
+                f"generators.{name}.marginal_cost",
+                loader.price_unit(spec.carrier),
             ),
         }
         for name, spec in specs.items()

@@ -60,9 +60,10 @@ def load(specs: Mapping[str, Grid], loader: Loader) -> xr.Dataset:
         row["periods_a_year"] = 12 if monthly else 1
         month = (local.year * 12 + local.month).to_numpy()
         row["period"] = _periods(month, monthly, loader.axis.duration)
+        price_unit, flow_unit = loader.price_unit(spec.carrier), loader.flow_unit(spec.carrier)
         for price, limit in (("buy", "import_limit"), ("sell", "export_limit")):
-            row[price] = loader.series(getattr(spec, price), f"{where}.{price}", loader.price_unit)
-            most = loader.series(getattr(spec, limit), f"{where}.{limit}", loader.power_unit, low=0)
+            row[price] = loader.series(getattr(spec, price), f"{where}.{price}", price_unit)
+            most = loader.series(getattr(spec, limit), f"{where}.{limit}", flow_unit, low=0)
             if getattr(spec, price) is None and not spec.net_metering:
                 most = 0 * most
             elif getattr(spec, limit) is None:

@@ -111,7 +111,9 @@ def load(
         return added
     off_peak = peak = row["buy"]
     if spec.peak_price:
-        peak = loader.series(spec.peak_price, f"{where}.peak_price", loader.price_unit)
+        peak = loader.series(
+            spec.peak_price, f"{where}.peak_price", loader.price_unit(row["carrier"])
+        )
     buy = (1 - share) * off_peak + share * peak
     if buy.min() <= 0:
         if not loader.problems.messages:  # A faulty series is zero, and has been reported.

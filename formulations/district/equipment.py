@@ -43,7 +43,7 @@ class Layout:
 
     def price(self, carrier: str, side: str = "buy") -> np.ndarray:
         spec = getattr(getattr(self.case, carrier), side)
-        return self.loader.series(spec, f"{carrier}.{side}", self.loader.price_unit)
+        return self.loader.series(spec, f"{carrier}.{side}", self.loader.price_unit(carrier))
 
 
 def lay_out(case: DistrictCase, tables: Tables, loader: Loader) -> Layout:

@@ -54,7 +54,10 @@ def load_inputs(case: ResilienceCase, context: Context) -> Inputs:
     loader = Loader(axis, context, currency=case.currency)
     site = axis.dataset().drop_vars("weight")
     site.update(load_feeder(case, loader))
-    site["price"] = ("time", loader.series(case.grid.price, "grid.price", loader.price_unit, low=0))
+    site["price"] = (
+        "time",
+        loader.series(case.grid.price, "grid.price", loader.price_unit("electricity"), low=0),
+    )
     if case.gas:
         site.update(_load_gas(case.gas, loader))
     if case.turbines:
@@ -114,7 +117,9 @@ def _load_turbines(
         nodes = network.positions(table, "gas_node", site.gas_node, "gas node", problems)
         turbines["turbine_gas_node"] = ("turbine", nodes)
         turbines["gas_per_kwh"] = 1 / (spec.efficiency * case.gas.heating_value)
-    price = loader.series(spec.fuel_price, "turbines.fuel_price", loader.price_unit, low=0)
+    price = loader.series(
+        spec.fuel_price, "turbines.fuel_price", loader.price_unit("electricity"), low=0
+    )
     turbines["fuel_cost"] = ("time", price / spec.efficiency)
     return turbines.assign(annuity=sum(purchase_annuities(case.finance, spec.lifetime)))
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.components import converter, demand, generator, grid, link, storage
-from formulations.components.common import Loader
+from formulations.components.common import Loader, rate_unit
 from formulations.components.finance import present_value_factor
 from formulations.components.investment import Sizing, component_name, tabulate_sizing
 from formulations.system.schema import SystemCase
@@ -97,10 +97,6 @@ def _capacity_units(case: SystemCase, loader: Loader) -> Iterator[str]:
             carrier = getattr(spec, "carrier", None) or case.storage[where.split(".")[1]].carrier
         amount = loader.unit_of(carrier)
         yield amount if isinstance(spec, storage.Storage) else rate_unit(amount)
-
-
-def rate_unit(amount: str) -> str:
-    return amount.removesuffix("h") if amount.endswith("Wh") else f"{amount}/h"
 
 
 def _ports(case: SystemCase) -> Iterator[tuple[str, str, str]]:

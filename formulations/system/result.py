@@ -7,9 +7,9 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components import seasons
-from formulations.components.common import hours, is_label
+from formulations.components.common import hours, is_label, rate_unit
 from formulations.components.investment import for_each
-from formulations.system.inputs import KINDS, rate_unit
+from formulations.system.inputs import KINDS
 from formulations.system.model import ACCOUNTS, demand_by_bus
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome

@@ -273,3 +273,16 @@ def test_unlike_labels_are_all_reported(system):
             demands=load([1], node="fram"),
             generators={"g": {}, "h": {"carrier": "electrcity"}},
         )
+
+
+def test_a_mass_carrier_takes_mass_units(system):
+    def run(**power):
+        return system(
+            carrier_units={"hydrogen": "kg"},
+            demands=load({"values": [2, 3], **power}, carrier="hydrogen"),
+            grids={"truck": {"carrier": "hydrogen", "buy": {"value": 5000, "unit": "EUR/t"}}},
+        )
+
+    assert run(unit="t/h").objective == approx(5000 * 5)
+    with pytest.raises(InputError, match="kW cannot be converted to kg/h"):
+        run(unit="kW")
