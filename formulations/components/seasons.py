@@ -27,7 +27,7 @@ def first_steps(site: xr.Dataset) -> xr.DataArray:
 
 def link_days(model: Model, site: xr.Dataset) -> tuple[Any, Any]:
     """Over `time`: the level at which the step's day opens, and what the fullest day adds."""
-    if "day" not in site.dims:
+    if "loose_days" in site:
         return _link_loosely(model, site), 0
     opening, closing, spread = (
         model.add_variables(0, coords=grid_of(site, "storage", "typical_day"), name=name)
@@ -38,7 +38,7 @@ def link_days(model: Model, site: xr.Dataset) -> tuple[Any, Any]:
     given = (site.day == site.day[0]) & ~site.storage_cyclic
     before = 1.0 * ~given * after.roll(day=1) + given * site.storage_start * capacity
     above = before - _of(opening, site.sequence)
-    left = (1 - site.storage_self_discharge) ** 24
+    left = _left_by_a_day(site)
     model.add_constraints(closing == _at(model.variables["level"], site, -1), name="day_closes")
     model.add_constraints(after == _of(closing, site.sequence) + left * above, name="day_sequence")
     model.add_constraints(above >= 0, name="lowest_day")
@@ -51,8 +51,9 @@ def link_days(model: Model, site: xr.Dataset) -> tuple[Any, Any]:
 
 
 def _link_loosely(model: Model, site: xr.Dataset) -> Any:
-    """A relaxation for decomposition: days open at any level, and their gains add up over the year.
+    """A relaxation for decomposition: a typical day opens at any level, and hands on only its gain.
 
+    The gain is what the day adds to whatever self-discharge leaves, so all its real days share it.
     A day may miss its gain at the price `penalty`, so that it is never infeasible.
     """
     first, capacity = first_steps(site), capacity_of(model, site, "storage")
@@ -61,18 +62,42 @@ def _link_loosely(model: Model, site: xr.Dataset) -> Any:
         for name in ("free_opening", "gain_over", "gain_under")
     )
     gain = model.add_variables(coords=grid_of(site, "storage", "typical_day"), name="day_gain")
-    reached = _at(model.variables["level"], site, -1) - _at(opening + over - under, site, 0)
+    kept = _left_by_a_day(site) * opening
+    reached = _at(model.variables["level"], site, -1) - _at(kept + over - under, site, 0)
     model.add_constraints(reached == gain, name="day_closes")
     model.add_constraints(opening <= site.storage_max_level * capacity, name="opening_limit")
     model.add_constraints(gain <= capacity, name="most_gain")
     model.add_constraints(gain >= -capacity, name="most_loss")
-    yearly = (site.real_days * gain).sum("typical_day")
-    model.add_constraints(yearly >= -site.storage_start * capacity, name="yearly_gain")
-    # The fuller days lose more than the lowest, whose gain this is.
-    leak = (1 - (1 - site.storage_self_discharge) ** 24) * site.real_days.sum()
-    model.add_constraints(yearly <= (leak + ~site.storage_cyclic) * capacity, name="yearly_loss")
+    _check_gains(model, site, gain)
     add_cost(model, "penalty", site.cost_factor * site.weight * site.penalty * (over + under))
     return opening.fillna(0)
+
+
+def _check_gains(model: Model, site: xr.Dataset, gain: Any) -> None:
+    """Added up along the real days, the gains fit in the store before and after each central day.
+
+    Without this, a small store could carry a summer's surplus into winter.
+    """
+    days, central = np.arange(site.sizes["day"]), site.central_day.values
+    ends = np.unique(np.concatenate([central, central - 1, [-1]]) % len(days))
+    end = xr.DataArray(ends, [("checkpoint", ends)])
+    span = end - end.shift(checkpoint=1, fill_value=-1)
+    since = end - site.sequence.copy(data=days)
+    left, capacity = _left_by_a_day(site), capacity_of(model, site, "storage")
+    remaining = left ** since.clip(min=0) * ((since >= 0) & (since < span))
+    share = xr.dot(remaining, 1.0 * (site.sequence == site.typical_day), dim="day")
+    after = model.add_variables(
+        0, coords=[site.indexes["storage"], end.indexes["checkpoint"]], name="checked_level"
+    )
+    given = (end == end[0].item()) & ~site.storage_cyclic
+    before = 1.0 * ~given * after.roll(checkpoint=1) + given * site.storage_start * capacity
+    gained = (share * gain).sum("typical_day")
+    model.add_constraints(after == left**span * before + gained, name="day_sequence")
+    model.add_constraints(after <= site.storage_max_level * capacity, name="checked_limit")
+
+
+def _left_by_a_day(site: xr.Dataset) -> xr.DataArray:
+    return (1 - site.storage_self_discharge) ** 24
 
 
 def _of(by_typical_day: Any, typical_day: xr.DataArray) -> Any:

@@ -213,7 +213,7 @@ class _Search:
             site["converter_switched"] = site.converter_switched & idles_at_a_cost(site)
         stores = site.indexes.get("storage", [])
         stored = self._design is not None and self._design.sel(component=list(stores)).sum() > 1e-6
-        return site if stored else site.drop_dims("day")
+        return site if stored else site.assign(loose_days=True)
 
     def _try(self, design: xr.DataArray) -> bool:
         """Operate a design. False says that it proved infeasible."""

@@ -9,8 +9,9 @@ from formulations.components.investment import for_each, with_design
 from formulations.components.seasons import BOUNDARIES
 from formulations.system.model import ACCOUNTS, opposite_flows
 from formulations.system.networks import joined_to
+from formulations.system.tightening import tighten
 from modelkit.context import Context
-from modelkit.solve.exclusive import solve_exclusive
+from modelkit.solve.exclusive import solve_like
 from modelkit.solve.pieces import solve_in_pieces
 from modelkit.solve.program import Program
 from modelkit.solve.solution import Solution
@@ -35,26 +36,28 @@ def operate(model: Model, site: xr.Dataset, context: Context, deadline: float = 
 
     A capacity that is still open is at its limit meanwhile, and is then cut to what is used.
     """
+    own = set(model.constraints)
+    tighten(model, site)
     program = Program.of(model, context.case.solver, context.log)
     program.deadline = deadline
     layout = program.layout
     assert layout
-    rows = [layout.rows(name).values.ravel() for name in _YEARLY_ROWS if name in model.constraints]
-    shared = np.concatenate([np.empty(0, int), *rows])
+    shared = layout.flat_rows(*_YEARLY_ROWS)
+    implied = layout.flat_rows(*(name for name in model.constraints if name not in own))
     pairs, held = opposite_flows(layout, site), layout.flat_columns(*_HELD)
     open_ = site.component_sized & (site.component_min < site.component_max)
     sizes = layout.columns("capacity").where(open_, -1)
     program.set_bounds(sizes, site.component_max, site.component_max)
-    solution = solve_in_pieces(program, pairs, held, shared[shared >= 0], context)
+    solution = solve_in_pieces(program, pairs, held, shared, implied, context)
     if not open_.any():
         return solution
     program.set_bounds(sizes, site.component_min, site.component_max)
     program.forget()
-    solution = program.solve(explain=False)
+    solution = solve_like(program, pairs, solution.x)
     if "built" in model.variables:
         unused = solution.value("new_capacity") < 1e-6
         program.set_bounds(layout.columns("built").where(open_ & unused, -1), 0, 0)
-    return solve_exclusive(program, pairs, program.solve(explain=False))
+    return solve_like(program, pairs, solution.x)
 
 
 def with_open_links(decided: xr.Dataset, site: xr.Dataset, budget: float) -> xr.Dataset:

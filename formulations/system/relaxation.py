@@ -89,7 +89,7 @@ class Relaxation(Benders):
             lower, upper = centre - reach, centre + reach
         program.set_integer(at, True)
         program.set_options(mip_rel_gap=self.solver.gap / (4 if near else 2))
-        program.deadline = self.deadline if self.leader else np.inf
+        program.deadline = self.deadline
         try:
             return self.master.solve(lower, upper)
         finally:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
+from formulations.components import storage
 from formulations.components.common import add_up, at_bus, is_label
 from formulations.components.investment import capacity_of, for_each
 from formulations.system.model import demand_by_bus
@@ -27,14 +28,17 @@ def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) ->
     if "demand" not in site.dims or not {"converter", "grid", "storage"} & set(site.dims):
         return
     sinks, losses = _sinks(model, site), _losses(model, site)
-    if "link" in site.dims and "built" in model.variables:
-        _tie_flows_to_branches(model, site, sinks)
     if "on" not in model.variables:
+        if "link" in site.dims:
+            _tie_flows_to_branches(model, site, sinks, xr.zeros_like(site.attached))
         return
     reach = (site.converter_switched & (site.converter_direction > 0)) * joined_to(
         site, site.converter_node
     )
     rated = reach * is_label(site, "carrier", site.converter_rated_on)
+    forced = (reach - rated) * (site.converter_ventable < 1)
+    if "link" in site.dims:
+        _tie_flows_to_branches(model, site, sinks, forced.max("converter"))
     outlets = add_up([sinks, *losses])
     if (units := rated.any(["node", "carrier"])).any():
         load = _load(site, rated)
@@ -42,7 +46,6 @@ def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) ->
         taken = outlets @ rated + load * model.variables["on"]
         model.add_constraints(taken - own >= 0, name="output_needs_load", mask=units)
         _classify_sizes(model, site, load, near)
-    forced = (reach - rated) * (site.converter_ventable < 1)
     if forced.any() and losses:
         _limit_losses(model, site, forced.rename(converter="source"), sinks, losses[0])
     if forced.any() and "storage" in site.dims:
@@ -53,30 +56,43 @@ def _load(site: xr.Dataset, buses: xr.DataArray) -> xr.DataArray:
     return xr.dot(demand_by_bus(site), buses, dim=["node", "carrier"])
 
 
-def _tie_flows_to_branches(model: Model, site: xr.Dataset, sinks: Any) -> None:
-    """A new branch of a tree carries at most `built` times the demand beyond it, and other uses."""
-    new = for_each((site.component_fixed > 0) & (site.component_existing == 0), site, "link")
-    built = for_each(model.variables["built"], site, "link").rename({"link": "branch"})
+def _tie_flows_to_branches(
+    model: Model, site: xr.Dataset, sinks: Any, forced: xr.DataArray
+) -> None:
+    """A branch of a tree carries at most the demand beyond it, if built, and other uses there.
+
+    It matters for new branches, and where a by-product could be burnt, on the buses `forced`.
+    """
+    open_ = (site.component_existing == 0) & (site.component_min < site.component_max)
+    new = for_each((site.component_fixed > 0) & open_, site, "link").rename(link="branch")
     start, end = beyond(site, "from"), beyond(site, "to")
-    bridge = new.rename(link="branch") & ((start * end).sum(["node", "carrier"]) == 0)
+    bridge = (start * end).sum(["node", "carrier"]) == 0
+    bridge &= new | (start * forced).any(["node", "carrier"])
+    there = 1.0 * ~new
+    if new.any():
+        built = for_each(model.variables["built"], site, "link").rename({"link": "branch"})
+        there = (1.0 * new * built).fillna(0) + there
+    efficiency = site.link_efficiency.rename(link="branch")
     for name, side in (("forward", end), ("backward", start)):
-        kept = least_efficiency(site, side).sum("carrier") * site.link_efficiency.rename(
-            link="branch"
-        )
+        kept = least_efficiency(site, side).sum("carrier") * efficiency
         if (wanted := bridge & (kept > 0)).any():
             flow = model.variables[name].rename({"link": "branch"})
-            spare = sinks @ side + _load(site, side) * built - kept * flow
+            spare = sinks @ side + _load(site, side) * there - kept * flow
             model.add_constraints(spare >= 0, name=f"{name}_needs_branch", mask=wanted)
 
 
 def _limit_discharge(model: Model, site: xr.Dataset, forced: xr.DataArray, outlets: Any) -> None:
-    """A store cannot burn a by-product by discharging into itself."""
+    """A store cannot burn a by-product by discharging into itself, nor run both ways at once."""
     buses = joined_to(site, site.storage_node) * is_label(site, "carrier", site.storage_carrier)
     if (wanted := (buses * forced).any(["node", "carrier"])).any():
         spare = outlets @ buses - model.variables["charge"] - model.variables["discharge"]
         model.add_constraints(
             spare >= -_load(site, buses), name="discharge_needs_load", mask=wanted
         )
+        fill, drain = storage.reach(site)
+        used = model.variables["charge"] / fill + model.variables["discharge"] / drain
+        capacity = capacity_of(model, site, "storage")
+        model.add_constraints(used <= capacity, name="one_way", mask=wanted)
 
 
 def _sinks(model: Model, site: xr.Dataset) -> Any:

@@ -5,6 +5,7 @@ each is forced into the direction it leans to, which is often within the gap. On
 gets binaries.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,6 +66,20 @@ def solve_exclusive(program: Program, pairs: Pairs, relaxed: Solution | None = N
             if best is None or error.status != "time_limit":
                 raise
             return verified(program, best)
+
+
+def solve_like(program: Program, pairs: Pairs, known: np.ndarray) -> Solution:
+    """Solve an LP in which pairs that would overlap run as in `known`, a solution that has none.
+
+    It is at least as good as `known`, and needs no binaries. The flows stay shut in `program`.
+    """
+    idle = np.where(known[pairs.flows[0]] < known[pairs.flows[1]], *pairs.flows)
+    for attempt in itertools.count():
+        solution = _break_ties(program, program.solve(explain=False), pairs)
+        if not (overlap := pairs.overlapping(solution.x)).any():
+            break
+        program.set_bounds(idle[overlap | (attempt > 0)], 0, 0)
+    return verified(program, solution)
 
 
 def _copy(program: Program) -> Program:

@@ -93,6 +93,12 @@ class Layout:
         columns = np.concatenate([np.empty(0, int), *found])
         return columns[columns >= 0]
 
+    def flat_rows(self, *names: str) -> np.ndarray:
+        """The rows of those of the named constraints that the model has."""
+        found = [self.rows(n).values.ravel() for n in names if n in self.model.constraints]
+        rows = np.concatenate([np.empty(0, int), *found])
+        return rows[rows >= 0]
+
     def locate_row(self, row: int) -> tuple[str, dict[str, Any]]:
         if row >= len(self._rows):
             return "added cut", {}

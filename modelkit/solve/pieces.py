@@ -5,6 +5,7 @@ Rows that tie all the pieces together, such as a yearly cap, are replaced by pri
 adjusted until some choice among the pieces' answers meets the rows.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.schema import Solver
-from modelkit.solve.exclusive import Pairs, solve_exclusive
+from modelkit.solve.diving import dive
+from modelkit.solve.exclusive import Pairs, solve_exclusive, solve_like
 from modelkit.solve.matrices import Matrices
 from modelkit.solve.once import graded
 from modelkit.solve.program import Program
@@ -23,6 +25,10 @@ from modelkit.solve.solution import Solution
 _MOST_PRICES = 7
 #: Tiny pieces are solved together, about this many integers at a time.
 _BATCH = 8
+#: Beyond this many integers, a piece is solved by diving, and exactly only if that fails.
+_HARD = 50
+#: Columns from which the interior-point method is the quicker start.
+_LARGE = 50_000
 #: HiGHS options for integer programs on which its heuristics cost more than they save.
 FEW_HEURISTICS = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -35,15 +41,23 @@ FEW_HEURISTICS = {
 
 
 def solve_in_pieces(
-    program: Program, pairs: Pairs, held: np.ndarray, shared: np.ndarray, context: Context
+    program: Program,
+    pairs: Pairs,
+    held: np.ndarray,
+    shared: np.ndarray,
+    implied: np.ndarray,
+    context: Context,
 ) -> Solution:
     """A real plan for a program that minimises. Its bound is that of the relaxation.
 
     The columns `held` keep their relaxed values while integers are chosen, and the rows `shared`,
-    which have an upper side only, are priced. The integers are left fixed in `program`.
+    which have an upper side only, are priced. The rows `implied` hold for every real plan; they
+    guide the choice and are then dropped, as they would blur the duals. The integers are left fixed
+    in `program`.
     """
     data, whole = program.data.copy(), np.flatnonzero(program.data.integer)
     program.set_integer(whole, False)
+    program.starts_inside = len(data.cost) > _LARGE
     relaxed = program.solve(explain=False)
     assert relaxed.duals is not None
     search = Program(program.data, program.solver)
@@ -56,9 +70,10 @@ def solve_in_pieces(
     else:
         x = pieces.settle(relaxed.x, data.cost)
     program.set_bounds(whole, x[whole].round(), x[whole].round())
+    program.set_row_bounds(implied, -np.inf, np.inf)
     program.deadline = np.inf
     program.forget()
-    plan = solve_exclusive(program, pairs, program.solve(explain=False))
+    plan = solve_like(program, pairs, x)
     return graded(plan, min(relaxed.objective, plan.objective), program.solver.gap)
 
 
@@ -92,9 +107,11 @@ class _Pieces:
         sizes = np.bincount(self.owner, choices, self.count)[open_pieces].clip(min=1)
         starts = np.flatnonzero(np.diff(sizes.cumsum() // _BATCH, prepend=-1))
         batches = np.split(open_pieces, starts)[1:]
-        with self.context.progress("Switching units", len(batches)) as advance:
-            for batch in batches:
-                x[self._columns[batch]] = self._solve(batch, cost)
+        pool = ThreadPoolExecutor(self.relaxation.solver.cores)
+        with pool, self.context.progress("Switching units", len(batches)) as advance:
+            answers = pool.map(lambda batch: self._solve(batch, cost), batches)
+            for batch, answer in zip(batches, answers, strict=True):
+                x[self._columns[batch]] = answer
                 advance()
         return x
 
@@ -109,16 +126,18 @@ class _Pieces:
         sides = (side[rows] - self._shift[rows] for side in (data.row_lower, data.row_upper))
         vectors = (v[columns] for v in (cost, data.lower, data.upper, data.integer))
         solver = self.relaxation.solver
-        solver = solver.model_copy(update={"gap": solver.gap / 20})
+        solver = solver.model_copy(update={"gap": solver.gap / 20, "threads": 1})
         program = Program(Matrices(matrix, *sides, *vectors), solver)  # type: ignore[arg-type]
         program.deadline = self.relaxation.deadline
         if len(columns) < 2000:
             program.set_options(**FEW_HEURISTICS)
-        solution = program.solve(explain=False)
         mine = self._pairs[batch]
         mine = mine[np.isin(self.owner[self.pairs.flows[1, mine]], batch)]
         flows = np.searchsorted(columns, self.pairs.flows[:, mine])
         pairs = Pairs(flows, self.pairs.reach[:, mine], np.full(flows.shape, -1))
+        if program.data.integer.sum() > _HARD and (found := dive(program, pairs)):
+            return found.x
+        solution = program.solve(explain=False)
         if pairs.overlapping(solution.x).any():
             size = self.pairs.size[:, mine]
             most = np.where(size >= 0, pairs.reach * data.upper[size], np.inf)

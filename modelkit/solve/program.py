@@ -42,6 +42,8 @@ class Program:
         self.layout = layout
         #: Simplex iterations after which a warm start is given up for a fresh one.
         self.patience = _NO_LIMIT
+        #: Whether an LP without a basis goes to the interior-point method.
+        self.starts_inside = False
         self.restart_clock()
         self._highs = highspy.Highs()
         self.set_options(log_to_console=False, output_flag=log is not None)
@@ -183,6 +185,9 @@ class Program:
         if self.patience < _NO_LIMIT:
             warm = self._highs.getBasis().valid
             self.set_options(simplex_iteration_limit=self.patience if warm else _NO_LIMIT)
+        if self.starts_inside:
+            cold = not self._highs.getBasis().valid and not self.data.integer.any()
+            self.set_options(solver="ipx" if cold else "choose")
         self._highs.run()
         return self._highs.getModelStatus()
 

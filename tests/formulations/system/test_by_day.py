@@ -6,6 +6,11 @@ from pytest import approx
 
 import modelkit
 from formulations.system import by_day
+from formulations.system.model import build_model
+from modelkit.runner import prepare
+from modelkit.solve import pieces
+from modelkit.solve.modelling import strict_semantics
+from modelkit.solve.program import Program
 
 ENGINE = {
     "input": "gas",
@@ -102,3 +107,47 @@ def test_an_engine_between_two_loads_by_hand(system):
 def test_a_cap_out_of_reach_is_named(system):
     with pytest.raises(modelkit.SolveError, match="cap on emissions, 100, is out of reach"):
         system("solver.gap=0.01", **town(1, caps={"emissions": 100}), method="days")
+
+
+def test_the_first_bound_knows_that_a_store_must_hold_what_it_shifts(write_case):
+    # Three sunny days, then three dark ones: the store must hold 3 * 24 kWh, not one day's worth.
+    case = write_case(
+        formulation="system",
+        time={"duration": 24, "weight": 1},
+        finance={"discount_rate": 0, "years": 1},
+        typical_days={"count": 2, "peaks": False},
+        demands={"load": {"power": [1] * 6}},
+        generators={"sun": {"existing": 2, "availability": [1, 1, 1, 0, 0, 0]}},
+        storage={"store": {"capex": 1}},
+    )
+    with strict_semantics():
+        model = build_model(prepare(case).load().assign(loose_days=True, penalty=100))
+    assert Program.of(model).solve().objective == approx(72)
+
+
+def test_a_by_product_and_two_tanks_get_a_valid_bound_and_a_real_plan(system, monkeypatch):
+    case = town(2)
+    case["demands"]["heat"]["power"] = [60, 60, 0, 0] + [0] * 12
+    case["converters"]["engine"]["outputs"] = {
+        "electricity": 0.5,
+        "heat": {"efficiency": 0.4, "min_recovered": 0.1},
+    }
+    tank = {"carrier": "heat", "existing": 200, "hours": 6, "charge_efficiency": 0.8}
+    case["storage"] = {node: tank | {"node": node} for node in ("plant", "town")}
+    exact = system(**case, method="extensive").objective
+    monkeypatch.setattr(by_day, "_FEW_SWITCHES", 0)
+    monkeypatch.setattr(by_day, "_ROUNDS", 1)
+    monkeypatch.setattr(pieces, "_HARD", 0)
+    fast = system("solver.gap=0.01", **case, method="days")
+    assert fast.objective * (1 - fast.gap) <= exact + 1e-6 <= fast.objective + 2e-6
+    assert np.minimum(fast.charge, fast.discharge).max() < 1e-6 < fast.charge.max()
+
+
+def test_a_design_with_on_off_units_is_replayed_in_every_scenario(system):
+    case = town(3)
+    case["converters"]["engine"]["outputs"] = {"electricity": 0.5, "heat": 0.4}
+    case["typical_days"]["replay"] = True
+    dear = {"set": {"grids.grid.buy": 5, "links.heat.loss": 0.05}}
+    result = system(**case, scenarios={"cases": {"usual": {}, "dear": dear}})
+    assert result.capacity.sel(component="engine") > 0
+    assert result.replay_cost == approx(result.objective, rel=1e-4)  # All four days are typical.
