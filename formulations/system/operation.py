@@ -37,7 +37,8 @@ def operate(model: Model, site: xr.Dataset, context: Context, deadline: float = 
     A capacity that is still open is at its limit meanwhile, and is then cut to what is used.
     """
     own = set(model.constraints)
-    tighten(model, site)
+    if "scenario" not in site.dims:
+        tighten(model, site)
     program = Program.of(model, context.case.solver, context.log)
     program.deadline = deadline
     layout = program.layout

@@ -24,7 +24,7 @@ _MOST_CLASSES = 8
 
 
 def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) -> None:
-    """`near` are capacities, over `component`, around which the size classes are made finer."""
+    """For one scenario. `near` are capacities around which the size classes are made finer."""
     if "demand" not in site.dims or not {"converter", "grid", "storage"} & set(site.dims):
         return
     sinks, losses = _sinks(model, site), _losses(model, site)
