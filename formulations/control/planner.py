@@ -134,7 +134,10 @@ class Planner:
         program = self.program = Program(
             replace(old.data, matrix=matrix), old.solver, None, old.layout
         )
-        program.basis = self._shift.apply(old.basis) if self._shift else old.basis
+        if self._shift:
+            program.start_like(old, self._shift.columns, self._shift.rows)
+        else:
+            program.basis = old.basis
         state, hours = window.state, self.durations
         sides = {
             "storage_continuity": -hours * self.settings.storage.loss,

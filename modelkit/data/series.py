@@ -88,6 +88,9 @@ def resolve_series(
         )
         return _finish(spec, values, axis, where, low, high)
     column, place = _file_column(spec, context, where, axis.timezone, axis)
+    for name in ("monthly", "mean"):  # They may be left from a pattern that the file replaced.
+        if getattr(spec, name) is not None:
+            context.note(f"{place}: `{name}` rescales it. To use it as it is, set that to null.")
     stated = spec.unit or column.attrs.get("units")
     if unit and not stated and (bracket := re.search(r"[(\[](.+)[)\]]", str(column.name))):
         context.note(

@@ -65,7 +65,10 @@ def break_even(
     output = job.output if any(o.lstrip("+").startswith("output=") for o in overrides) else None
     if output:
         check_writable(output)
+    notes = []
     if isinstance(target, str | os.PathLike):
+        if any(not o.lstrip("+").startswith("output=") for o in overrides):
+            notes.append(f"The overrides do not apply to the target, {target}.")
         target = pick(prepare(target).run(), variable).item()
     if not math.isfinite(target):
         raise InputError(f"The target should be a finite number, not {target}.")
@@ -86,8 +89,8 @@ def break_even(
     crossing = find_crossing(measure, low, high, target, width, whole, f"{variable} with {key}")
     result = _with_search(results[crossing.inside], crossing, key, variable, target)
     if any(trial.status == "feasible" for trial in results.values()):
-        note = "Some trials stopped before their gap was reached, so the crossing is unsure."
-        result.attrs["notes"] = f"{result.notes}\n{note}".strip()
+        notes.append("Some trials stopped before their gap was reached, so the crossing is unsure.")
+    result.attrs["notes"] = "\n".join([result.notes, *notes]).strip()
     if output:
         write_result(result, output)
     return result

@@ -160,6 +160,15 @@ class Program:
         if basis.valid:
             self._highs.setBasis(basis)
 
+    def start_like(self, other: "Program", columns: list[int], rows: list[int]) -> None:
+        """Start from another program's basis: each column and row as the one listed for it."""
+        if (basis := other.basis).valid:
+            column_status, row_status = basis.col_status, basis.row_status
+            basis.col_status = [column_status[at] for at in columns]
+            basis.row_status = [row_status[at] for at in rows]
+            basis.alien = True  # It may be singular, and is repaired if so.
+            self._highs.setBasis(basis)
+
     def forget(self) -> None:
         """Drop the basis and the solver's work arrays, so that the next solve uses presolve."""
         self._highs.clearSolver()

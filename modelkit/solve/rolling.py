@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -87,11 +87,3 @@ class Shift:
                 if numbers.dims == (dim,) and (numbers >= 0).all():
                     order[numbers.values[:-1]] = np.roll(numbers.values[:-1], -1)
         return cls(columns.tolist(), rows.tolist())
-
-    def apply(self, basis: Any) -> Any:
-        if basis.valid:
-            columns, rows = basis.col_status, basis.row_status
-            basis.col_status = [columns[at] for at in self.columns]
-            basis.row_status = [rows[at] for at in self.rows]
-            basis.alien = True  # It may be singular, and is repaired if so.
-        return basis

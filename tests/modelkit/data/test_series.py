@@ -165,3 +165,9 @@ def test_a_run_lines_up_utc_and_local_files_and_records_its_repairs(timed, write
     assert result.objective == pytest.approx(2 * 0.22 + 2 * 0.23)
     assert (result.timezone, result.time[0]) == ("Europe/Rome", np.datetime64("2024-06-30T22"))
     assert "1 step: 2024-07-01 01:00 (Europe/Rome)" in result.notes
+
+
+@pytest.mark.parametrize("keys", [{"mean": 4}, {"monthly": [2] * 12}])
+def test_rescaling_a_file_is_noted(timed, resolve, context, keys):
+    assert resolve({"file": timed("load", [1, 3])} | keys) == [2, 6]
+    assert any(f"`{next(iter(keys))}` rescales it" in note for note in context.notes)

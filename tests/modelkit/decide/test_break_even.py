@@ -62,6 +62,8 @@ def test_the_command_meets_another_case_and_writes_only_on_request(site, tmp_pat
     assert f"Break-even: {KEY}=4 " in capsys.readouterr().out
     assert modelkit.open_result(output).break_even == pytest.approx(4, abs=0.004)
     assert not (tmp_path / "usual.nc").exists()
+    main([str(case), KEY, "1", "5", "objective", str(rival), "seed=1", "--tolerance=9"])
+    assert "overrides do not apply to the target" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
