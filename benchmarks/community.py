@@ -44,8 +44,8 @@ def measure() -> list[Row]:
         }
     return [
         Row(
-            f"community: the rule for 1,000 members over a month, {loads}",
-            "under 10 s",
+            f"`community`: the rule for 1,000 members over a month, {loads}",
+            "10 s",
             f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB",
         )
         for loads, run in runs.items()

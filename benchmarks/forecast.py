@@ -18,7 +18,7 @@ def _new_england() -> list[Row]:
     picp, pinaw = ours.result.picp.item(), ours.result.pinaw.item()
     return [
         Row("New England load, 2009: PICP, PINAW", "≥ 90%, ≤ 12%", f"{picp:.1f}%, {pinaw:.1f}%"),
-        Row("The same: reading, training and testing", "under 2 min", f"{ours.seconds:.1f} s"),
+        Row("The same: reading, training and testing", "2 min", f"{ours.seconds:.1f} s"),
         Row("The thesis's method: 100 networks, 5,000 iterations", "", f"{thesis.seconds:.1f} s"),
     ]
 

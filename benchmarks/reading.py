@@ -36,16 +36,11 @@ def measure() -> list[Row]:
     read, rows = modelkit.read, []  # Imported before the clock starts.
     with tempfile.TemporaryDirectory() as folder:
         for kind, path in write_files(Path(folder), table):
-            started, used = time.perf_counter(), time.process_time()
+            started = time.perf_counter()
             data = read(path, timezone=ZONE)
-            wall, cpu = time.perf_counter() - started, time.process_time() - used
+            wall = time.perf_counter() - started
             assert data.indexes["time"].equals(times)
             assert np.array_equal(data.to_dataarray().T, values)
             what = f"Read ten years of 15-minute data, 3 columns: {kind}"
-            rows.append(Row(what, "under 2 s", f"{wall:.2f} s ({cpu:.2f} s of CPU)"))
+            rows.append(Row(what, "2 s", f"{wall:.2f} s"))
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

@@ -13,9 +13,13 @@ from modelkit.runner import prepare
 from modelkit.solve.modelling import strict_semantics
 
 #: PyPSA's solver is stopped after this many seconds.
-CAP = 200
-#: PyPSA's quickest HiGHS setting here, ahead of simplex and IPX. It needs the `benchmark` extra.
-BEST = {"solver": "hipo", "run_crossover": "off"}
+CAP = 300
+#: HiGHS settings for PyPSA. The quickest, HiPO, needs the `benchmark` extra.
+SETTINGS = {
+    "HiPO": {"solver": "hipo", "run_crossover": "off"},
+    "IPX": {"solver": "ipx", "run_crossover": "off"},
+    "simplex, its default": {},
+}
 
 
 def as_network(
@@ -104,19 +108,19 @@ def measure() -> list[Row]:
     logging.disable(logging.WARNING)
     modelkit.run("stochastic_site", ["time.steps=24"])  # Neither side is charged for its imports.
     rows = []
-    for count in (3, 10):
-        ours = time_modelkit(count)
-        seconds, objective = time_pypsa(count, BEST)
-        ratio = f"{'' if objective else 'over '}{seconds / ours.seconds:.0f} times"
-        same = (
-            f"objectives within {abs(ours.objective / objective - 1):.0e}"
-            if objective
-            else "stopped"
-        )
-        measured = f"{ours.seconds:.1f} s against {seconds:.0f} s ({same}): {ratio}"
-        rows.append(
-            Row(f"`stochastic_site`, {count} scenarios, beside PyPSA", "30 times", measured)
-        )
+    for count, settings in ((3, list(SETTINGS)), (10, ["HiPO"])):
+        ours = sorted((time_modelkit(count) for _ in range(3)), key=lambda run: run.seconds)[1]
+        for name in settings:
+            seconds, objective = time_pypsa(count, SETTINGS[name])
+            ratio = f"{'' if objective else 'over '}{seconds / ours.seconds:.0f} times"
+            same = (
+                f"objective within {abs(ours.objective / objective - 1):.0e}"
+                if objective
+                else "stopped"
+            )
+            measured = f"{ratio}: {ours.seconds:.1f} s against {seconds:.0f} s ({same})"
+            what = f"`stochastic_site`, {count} scenarios, beside PyPSA with {name}"
+            rows.append(Row(what, "30 times" if name == "HiPO" else "", measured))
     for count in (25, 100):
         run = command("case=stochastic_site", f"scenarios.count={count}")
         measured = f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB, gap {run.result.gap:.3%}"

@@ -24,7 +24,7 @@ def sweep(overrides: list[str], folder: Path, workers: int) -> float:
 
 def speed_up(overrides: list[str], folder: Path) -> str:
     one, two = (sweep(overrides, folder / str(workers), workers) for workers in (1, 2))
-    return f"{one / two:.2f}x ({one:.1f} s, {two:.1f} s)"
+    return f"{one / two:.2f} times ({one:.1f} s, {two:.1f} s)"
 
 
 def measure() -> list[Row]:
@@ -32,8 +32,8 @@ def measure() -> list[Row]:
         small, tiny = Path(scratch, "small"), Path(scratch, "tiny")
         what = "Sweep of 20 {}, two workers against one"
         return [
-            Row(what.format("years at 6 h (starter)"), "1.6x", speed_up(SMALL, small)),
-            Row(what.format("8-variable models (facility)"), "", speed_up(TINY, tiny)),
+            Row(what.format("years at 6 h (`starter`)"), "1.6 times", speed_up(SMALL, small)),
+            Row(what.format("8-variable models (`facility`)"), "", speed_up(TINY, tiny)),
             Row(
                 "Resuming a finished sweep of 20 jobs", "", f"{sweep(SMALL, small / '2', 2):.1f} s"
             ),

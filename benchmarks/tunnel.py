@@ -15,13 +15,13 @@ def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
         first, again = command("case=tunnel_1"), command("case=tunnel_1")
         rows = [
-            Row("tunnel_1, first run (compiles its kernels)", "under 20 s", _words(first)),
-            Row("tunnel_1, later runs", "under 20 s", _words(again)),
-            Row("tunnel_2, later runs", "under 20 s", _words(command("case=tunnel_2"))),
+            Row("`tunnel_1`, first run (compiles its kernels)", "20 s", _words(first)),
+            Row("`tunnel_1`, later runs", "20 s", _words(again)),
+            Row("`tunnel_2`, later runs", "20 s", _words(command("case=tunnel_2"))),
         ]
         for case in ("tunnel_1", "tunnel_2"):
             run = command(f"case={case}", "scenarios.count=2000")
-            rows.append(Row(f"{case}, 2,000 scenarios", "120 s, 2 GB", _words(run)))
+            rows.append(Row(f"`{case}`, 2,000 scenarios", "120 s, 2 GB", _words(run)))
         return [*rows, _memory_growth()]
 
 
@@ -32,4 +32,4 @@ def _memory_growth() -> Row:
         for count in (2000, 20_000)
     )
     memory = " and ".join(f"{run.gigabytes:.2f} GB" for run in runs)
-    return Row("tunnel_1 over 2 years, 2,000 and 20,000 scenarios", "flat memory", memory)
+    return Row("`tunnel_1` over 2 years, 2,000 and 20,000 scenarios", "flat memory", memory)
