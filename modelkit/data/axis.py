@@ -1,6 +1,7 @@
 """The time steps of a case."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -52,12 +53,16 @@ class Axis:
         if message not in self.notes:
             self.notes.append(message)
 
-    @property
+    @cached_property
     def local(self) -> pd.DatetimeIndex:
         return self.time.tz_localize("UTC").tz_convert(self.timezone)
 
     def array(self, values: np.ndarray | float) -> xr.DataArray:
-        return xr.DataArray(np.broadcast_to(values, len(self.time)).copy(), [self.time])
+        return self._empty.copy(deep=False, data=np.broadcast_to(values, len(self.time)).copy())
+
+    @cached_property
+    def _empty(self) -> xr.DataArray:
+        return xr.DataArray(np.zeros(len(self.time)), [self.time])
 
     def daily(self, weekday: list[float], weekend: list[float]) -> np.ndarray:
         """The mean of a weekly pattern over each step, from the pattern's running integral."""

@@ -10,7 +10,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +37,13 @@ class Grid:
     separator: str | None = None
     #: Whether the text's code page was a guess.
     guessed: bool = False
+    #: Every format looks at the first rows, which in a wide file are many cells.
+    _seen: list[list[str]] = field(default_factory=list, init=False, compare=False, repr=False)
 
     def head(self, count: int) -> list[list[str]]:
-        return [
-            [cell.translate(_BRACKETS).strip() for cell in row]
-            for row in self.rows[:count].to_pylist()
-        ]
+        for row in self.rows[len(self._seen) : count].to_pylist():
+            self._seen.append([(c if c.isascii() else c.translate(_BRACKETS)).strip() for c in row])
+        return [row.copy() for row in self._seen[:count]]
 
     def top(self, count: int = 60) -> list[str]:
         """The first rows as lines, whatever their separator was."""

@@ -82,7 +82,7 @@ def pick_column(data: xr.Dataset, wanted: str | None, where: str) -> str:
         if len(usable) == 1:
             return usable[0]
         raise InputError(f"{where}.column: {data.source} has several. {suggest('', names)}")
-    own = {data[name].attrs.get("long_name", name): name for name in names}
+    own = {data.variables[name].attrs.get("long_name", name): name for name in names}
     if name := find_column(wanted, names) or own.get(find_column(wanted, list(own))):
         return name
     cause = (
