@@ -7,6 +7,7 @@ import xarray as xr
 from linopy import Model
 
 from formulations.system.model import FIRST_STAGE, build_model, opposite_flows
+from formulations.system.sample import sample_of
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.errors import SolveError
@@ -67,21 +68,19 @@ def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
 
 def _decompose(model: Model, site: xr.Dataset, context: Context, case: SystemCase) -> Solved:
     engine = _engine(model, site, context)
-    solution = engine.solve(_guess(site, context, case), opposite_flows(engine.split.layout, site))
+    start = None
+    if (few := sample_of(site)) is not None:
+        engine.warm_up()
+        start = _guess(few, context, case)
+    solution = engine.solve(start, opposite_flows(engine.split.layout, site))
     return Solved(solution, "benders", engine.history())
 
 
-def _guess(site: xr.Dataset, context: Context, case: SystemCase) -> dict[str, xr.DataArray] | None:
-    """The design for a few of many scenarios. It spares the others the first, long steps."""
-    count = site.sizes.get("scenario", 1)
-    sample = min(count // 5, 5)
-    if sample < 2:
-        return None
-    few = site.isel(scenario=np.linspace(0, count - 1, sample).astype(int))
-    few["probability"] = few.probability / few.probability.sum()
+def _guess(few: xr.Dataset, context: Context, case: SystemCase) -> dict[str, xr.DataArray] | None:
+    """The design for a sample of a large site. It spares the whole the first, long steps."""
     engine = _engine(build_model(few, case.risk), few, replace(context, log=None))
     try:
-        x = engine.converge(gap=5e-3).master.x
+        x = engine.converge(gap=1e-3).master.x
     except SolveError:
         return None
     columns = engine.split.master_columns("capacity")

@@ -12,7 +12,7 @@ and `operate` restores them for the chosen design. `solve` refuses a plan whose 
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -76,6 +76,13 @@ class Benders:
         self._infeasible: dict[int, None] = {}
         self._pool = ThreadPoolExecutor(self.solver.cores)
         self._radius = 1.0
+        self._warming: Future[Cut] | None = None
+
+    def warm_up(self) -> None:
+        """Give the first block a basis in the background, while the caller looks for a start."""
+        data, state = self.split.master, self.split.state
+        usual = self.split.typical.clip(data.lower[state], data.upper[state])
+        self._warming = self._pool.submit(self.split.blocks[0].cut, usual, self.deadline)
 
     def solve(
         self, start: Mapping[str, xr.DataArray] | None = None, pairs: Pairs | None = None
@@ -158,6 +165,8 @@ class Benders:
             x[self.master.whole] = x[self.master.whole].round()
         state = x[self.split.state]
         first, *others = self.split.blocks
+        if self._warming:
+            self._warming.result()
         if others and not self._history and len(first.columns) >= _LARGE_BLOCK:
             self._pool.submit(first.cut, state, self.deadline, self.refine).result()
             for block in others:

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import modelkit
+from formulations.system.sample import sample_of
 from modelkit import InputError, SolveError
+from modelkit.runner import prepare
 
 METHODS = ["extensive", "benders"]
 
@@ -172,3 +174,17 @@ def test_weather_years_become_scenarios(real_data):
     assert result.scenario.values.tolist() == ["PVGIS2016", "PVGIS2019"]
     sun = (result.generation + result.curtailed).sel(generator="pv").sum("time")
     assert 0.9 < sun[0] / sun[1] < 0.999
+
+
+@pytest.mark.parametrize(("hours", "steps", "scenarios"), [(2, 66, 10), (100, 730, 2)])
+def test_a_start_from_a_sample_leads_to_the_same_optimum(hours, steps, scenarios):
+    keys = ["time.duration=12", f"storage.battery.hours={hours}", "storage.battery.capex=30"]
+    site = prepare("stochastic_site", keys).load()
+    few = sample_of(site)
+    assert (few.sizes["time"], few.sizes["scenario"]) == (steps, scenarios)
+    assert float((few.duration * few.weight).sum()) == approx(8760)
+    apart, whole = (
+        modelkit.run("stochastic_site", [*keys, f"method={method}"])
+        for method in ("benders", "extensive")
+    )
+    assert apart.objective == approx(whole.objective, rel=1e-4)

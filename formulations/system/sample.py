@@ -1,0 +1,34 @@
+"""A small part of a site with scenarios, whose best design is close to that of the whole."""
+
+import numpy as np
+import xarray as xr
+
+#: One day in this many is kept, which visits every weekday.
+_STRIDE = 11
+_LEAST_DAYS = 20
+_MOST_SCENARIOS = 20
+
+
+def sample_of(site: xr.Dataset) -> xr.Dataset | None:
+    """Some of the days, or else some of the scenarios; None if that would save too little."""
+    count = site.sizes.get("scenario", 1)
+    day = ((site.duration.cumsum() - site.duration) / 24 + 1e-9).values.astype(int)
+    if count > 1 and day[-1] >= _STRIDE * _LEAST_DAYS and _days_stand_alone(site):
+        few = site.isel(time=day % _STRIDE == _STRIDE // 2)
+        scale = (site.duration * site.weight).sum() / (few.duration * few.weight).sum()
+        if np.isfinite(scale).all():
+            return _scenarios(few.assign(weight=few.weight * scale), min(count, _MOST_SCENARIOS))
+    return _scenarios(site, min(count // 5, 5)) if count >= 10 else None
+
+
+def _days_stand_alone(site: xr.Dataset) -> bool:
+    """Whether no store lasts over a day, and nothing is billed by the month."""
+    if "grid" in site.dims and (site.grid_metered.any() or site.grid_peak_charge.any()):
+        return False
+    daily = "storage" not in site.dims or (site.storage_discharge_rate >= 1 / 24).all()
+    return bool(daily) and "typical_day" not in site.dims
+
+
+def _scenarios(site: xr.Dataset, count: int) -> xr.Dataset:
+    few = site.isel(scenario=np.linspace(0, site.sizes["scenario"] - 1, count).astype(int))
+    return few.assign(probability=few.probability / few.probability.sum())
