@@ -23,15 +23,14 @@ import xarray as xr
 from modelkit.context import Context
 from modelkit.errors import InputError, SolveError
 from modelkit.results.assemble import described
-from modelkit.solve import diagnosis
 from modelkit.solve.block import Block, Cut, Refine
 from modelkit.solve.exclusive import Pairs, solve_exclusive
 from modelkit.solve.master import Master, RefineMaster
-from modelkit.solve.matrices import Matrices
 from modelkit.solve.once import graded
-from modelkit.solve.program import Program, out_of_time
+from modelkit.solve.program import out_of_time
 from modelkit.solve.solution import Solution, relative_gap
 from modelkit.solve.split import Split
+from modelkit.solve.split_diagnosis import explain_split
 
 T = TypeVar("T")
 _TIGHTEST_GAP = 1e-8
@@ -128,7 +127,7 @@ class Benders:
                 self._snap(gap)
             except SolveError as error:
                 if error.status in ("infeasible", "unbounded"):
-                    raise self._explain(error) from None
+                    raise explain_split(self.split, error, list(self._infeasible)) from None
                 if error.status != "time_limit":
                     raise
                 integers &= not self.master.program.data.integer.any()
@@ -313,19 +312,6 @@ class Benders:
     def _each(self, work: Callable[[Block, int], T]) -> list[T]:
         blocks = self.split.blocks
         return list(self._pool.map(work, blocks, range(len(blocks))))
-
-    def _explain(self, error: SolveError) -> SolveError:
-        """Diagnose the first stage together with the few blocks that last failed."""
-        layout = self.split.layout
-        data = Matrices.of(layout.model)
-        if error.status == "infeasible" and len(self.split.blocks) > 3:
-            ignored = np.ones(len(data.row_lower), dtype=bool)
-            ignored[self.split.first_rows] = False
-            for number in list(self._infeasible)[:3]:
-                ignored[self.split.blocks[number].rows] = False
-            data.row_lower[ignored], data.row_upper[ignored] = -np.inf, np.inf
-            data.cost = 0 * data.cost
-        return diagnosis.explain(Program(data, layout=layout))
 
 
 def _pairs_by_block(split: Split, pairs: Pairs | None) -> list[Pairs]:

@@ -113,6 +113,14 @@ class Layout:
         return word_place(self.model, name, coords)
 
 
+class LayoutPart(Layout):
+    """Names some of the rows and columns, for messages."""
+
+    def __init__(self, whole: Layout, rows: np.ndarray, columns: np.ndarray) -> None:
+        self.model = whole.model
+        self._rows, self._columns = whole._rows[rows], whole._columns[columns]
+
+
 def word_place(model: Model, name: str, coords: dict[str, Any]) -> str:
     """A place in the user's terms: `electricity balance at node farm, 3 January 18:00`."""
     coords = dict(coords)

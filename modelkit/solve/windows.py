@@ -17,7 +17,7 @@ from scipy import sparse
 from modelkit.context import Context
 from modelkit.errors import InputError, SolveError
 from modelkit.solve.exclusive import Pairs, solve_exclusive
-from modelkit.solve.matrices import Layout, Matrices
+from modelkit.solve.matrices import Layout, LayoutPart, Matrices
 from modelkit.solve.once import verified
 from modelkit.solve.program import Program
 from modelkit.solve.rolling import Span, roll
@@ -36,14 +36,6 @@ class _Plan:
     rows: np.ndarray
     columns: np.ndarray
     solution: Solution
-
-
-class _Part(Layout):
-    """Names the rows and columns of a window, for messages."""
-
-    def __init__(self, whole: Layout, rows: np.ndarray, columns: np.ndarray) -> None:
-        self.model = whole.model
-        self._rows, self._columns = whole._rows[rows], whole._columns[columns]
 
 
 def solve_in_windows(
@@ -150,7 +142,7 @@ class _Cutter:
         return replace(part, row_lower=part.row_lower - fixed, row_upper=part.row_upper - fixed)
 
     def _solve(self, span: Span, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Solution:
-        layout = _Part(self.layout, rows, columns)
+        layout = LayoutPart(self.layout, rows, columns)
         window = Program(self._cut(rows, columns, x), self.program.solver, None, layout)
         position = np.full(len(x) + 1, -1)
         position[columns] = np.arange(len(columns))
