@@ -90,6 +90,8 @@ class Program:
 
     def set_bounds(self, columns: Any, lower: Any, upper: Any) -> None:
         at, lower, upper = _select(columns, lower, upper)
+        moved = (self.data.lower[at] != lower) | (self.data.upper[at] != upper)
+        at, lower, upper = at[moved], lower[moved], upper[moved]
         self.data.lower[at], self.data.upper[at] = lower, upper
         self._highs.changeColsBounds(len(at), at, lower, upper)
 
@@ -227,9 +229,9 @@ class Program:
             status="optimal" if optimal else "feasible",
             objective=objective,
             bound=bound,
-            x=np.array(found.col_value),
-            duals=np.array(found.row_dual) if priced else None,
-            reduced_costs=np.array(found.col_dual) if priced else None,
+            x=_vector(found.col_value),
+            duals=_vector(found.row_dual) if priced else None,
+            reduced_costs=_vector(found.col_dual) if priced else None,
             layout=self.layout,
         )
 
@@ -247,6 +249,11 @@ class Program:
 def out_of_time(solver: Solver) -> SolveError:
     limit = f"={solver.time_limit:g} s" if solver.time_limit else ""
     return SolveError(f"No solution was found within solver.time_limit{limit}.", "time_limit")
+
+
+def _vector(values: list[float]) -> np.ndarray:
+    """Quicker than `np.array`, which matters because other threads wait meanwhile."""
+    return np.fromiter(values, float, len(values))
 
 
 def _select(positions: Any, *values: Any) -> tuple[np.ndarray, ...]:
