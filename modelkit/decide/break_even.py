@@ -62,12 +62,13 @@ def break_even(
         return [*overrides, f"{key}={int(value) if value == int(value) else float(value)!r}"]
 
     job, _ = (prepare(case, settings(end)) for end in (low, high))
-    output = job.output if any(o.lstrip("+").startswith("output=") for o in overrides) else None
+    sets_output = [o.lstrip("+").startswith("output=") for o in overrides]
+    output = job.output if any(sets_output) else None
     if output:
         check_writable(output)
     notes = []
     if isinstance(target, str | os.PathLike):
-        if any(not o.lstrip("+").startswith("output=") for o in overrides):
+        if not all(sets_output):
             notes.append(f"The overrides do not apply to the target, {target}.")
         target = pick(prepare(target).run(), variable).item()
     if not math.isfinite(target):

@@ -16,8 +16,7 @@ def dive(program: Program, pairs: Pairs) -> Solution | None:
 
     None says that this led nowhere. `program` is left as it was.
     """
-    work = Program(program.data, program.solver)
-    work.deadline, whole = program.deadline, np.flatnonzero(program.data.integer)
+    work, whole = program.copy(), np.flatnonzero(program.data.integer)
     work.set_integer(whole, False)
     solution: Solution | None = work.solve(explain=False)
     while solution and (branches := _next_choice(work, solution.x, pairs, whole)):

@@ -82,20 +82,14 @@ def solve_like(program: Program, pairs: Pairs, known: np.ndarray) -> Solution:
     return verified(program, solution)
 
 
-def _copy(program: Program) -> Program:
-    copy = Program(program.data, program.solver, program.log, program.layout)
-    copy.deadline = program.deadline
-    return copy
-
-
 def _break_ties(program: Program, solution: Solution, pairs: Pairs) -> Solution:
     """Among the solutions that cost the same, the one with the least flow through the pairs."""
     if program.data.integer.any():
-        program = _copy(program)
+        program = program.copy()
         solution = with_integers_fixed(program, solution)
     if not pairs.overlapping(solution.x).any():
         return solution
-    face, x, data = _copy(program), solution.x, program.data
+    face, x, data = program.copy(), solution.x, program.data
     face.deadline = np.inf
     if solution.duals is None or solution.reduced_costs is None:
         face.add_rows(data.cost[None], -np.inf, solution.objective)
@@ -118,7 +112,7 @@ def _break_ties(program: Program, solution: Solution, pairs: Pairs) -> Solution:
 
 def _force_directions(program: Program, solution: Solution, pairs: Pairs) -> Solution | None:
     """Shut the smaller flow of each overlapping pair, until none overlaps."""
-    forced = _copy(program)
+    forced = program.copy()
     forced.deadline = np.inf
     whole = np.flatnonzero(forced.data.integer)
     forced.set_integer(whole, False)
@@ -143,7 +137,7 @@ def _with_binaries(
 ) -> Program:
     flows = pairs.flows[:, guarded]
     limit = _limits(program, Pairs(flows, pairs.reach[:, guarded], pairs.size[:, guarded]), best)
-    work = _copy(program)
+    work = program.copy()
     count = flows.shape[1]
     first_runs = work.add_columns(np.zeros(count), 1, integer=True)
     for flow, weight, rhs in ((flows[0], -limit[0], 0), (flows[1], limit[1], limit[1])):
@@ -167,7 +161,7 @@ def _limits(program: Program, pairs: Pairs, best: Solution | None) -> np.ndarray
     open_ended = np.isinf(limits())
     if open_ended.any():
         columns = np.unique(np.where(pairs.size >= 0, pairs.size, pairs.flows)[open_ended])
-        probe = _copy(program)
+        probe = program.copy()
         everything = np.arange(len(upper))
         probe.set_integer(everything, False)
         if best:

@@ -58,6 +58,12 @@ class Program:
         diagnosis.refuse_empty_rows(layout)
         return cls(Matrices.of(model), solver, log, layout)
 
+    def copy(self) -> "Program":
+        """The problem as it stands, with the same deadline, and no basis or options."""
+        copy = Program(self.data, self.solver, self.log, self.layout)
+        copy.deadline = self.deadline
+        return copy
+
     def _load(self) -> None:
         data, matrix = self.data, self.data.matrix
         diagnosis.refuse_bad_numbers(data, self.layout)
