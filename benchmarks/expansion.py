@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.common import Row, command
 from modelkit.catalog import find_case
 from modelkit.runner import prepare
-from modelkit.solve.matrices import Matrices
+from modelkit.solve.core.matrices import Matrices
 
 
 class Build(NamedTuple):

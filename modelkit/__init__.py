@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from modelkit.errors import InputError, SolveError
 
 if TYPE_CHECKING:
-    from modelkit.data.reader import read
+    from modelkit.data.reading.read import read
     from modelkit.decide.break_even import break_even
-    from modelkit.results.export import export
+    from modelkit.reporting.command import report
+    from modelkit.reporting.export import export
+    from modelkit.reporting.story import figures, summary
     from modelkit.results.netcdf import open_result
-    from modelkit.results.report import report
-    from modelkit.results.story import figures, summary
     from modelkit.results.sweep import open_sweep
     from modelkit.runner import build, run
 
@@ -34,14 +34,14 @@ __all__ = [
 _HOMES = {
     "break_even": "modelkit.decide.break_even",
     "build": "modelkit.runner",
-    "export": "modelkit.results.export",
-    "figures": "modelkit.results.story",
+    "export": "modelkit.reporting.export",
+    "figures": "modelkit.reporting.story",
     "open_result": "modelkit.results.netcdf",
     "open_sweep": "modelkit.results.sweep",
-    "read": "modelkit.data.reader",
-    "report": "modelkit.results.report",
+    "read": "modelkit.data.reading.read",
+    "report": "modelkit.reporting.command",
     "run": "modelkit.runner",
-    "summary": "modelkit.results.story",
+    "summary": "modelkit.reporting.story",
 }
 
 

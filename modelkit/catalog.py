@@ -59,7 +59,7 @@ def copy_case(name: str, folder: Path) -> Path:
 
 def _companions(case: Path) -> list[Path]:
     """The YAML files that this case's defaults list reaches, and the data that is not another's."""
-    from modelkit.data.yamlfile import load_yaml
+    from modelkit.data.files.case_yaml import load_yaml
 
     found: list[Path] = []
     queue = [case]

@@ -109,12 +109,12 @@ def _inspect(arguments: Sequence[str]) -> None:
     files = [text for text in arguments if "=" not in text or os.path.isfile(text)]
     if not files or any(text.startswith("--") for text in arguments):
         raise InputError("Usage: modelkit inspect FILE ... [OPTION=VALUE ...]")
-    from modelkit.data.describe import describe
+    from modelkit.data.reading.describe import describe
 
     options: dict[str, Any] = {}
     if given := [text for text in arguments if text not in files]:
         from modelkit import overrides
-        from modelkit.data.options import ReadOptions
+        from modelkit.data.reading.options import ReadOptions
 
         for override in overrides.parse(given):
             overrides.apply(options, override, ReadOptions)
@@ -131,7 +131,7 @@ def _break_even(arguments: Sequence[str]) -> None:
 
 
 def _report(arguments: Sequence[str]) -> None:
-    from modelkit.results.report import main
+    from modelkit.reporting.command import main
 
     main(arguments)
 

@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from modelkit.catalog import BUNDLED
-from modelkit.data.yamlfile import MOST_VALUES, load_yaml
+from modelkit.data.files.case_yaml import MOST_VALUES, load_yaml
 from modelkit.errors import InputError
 
 _CASE_FILE = "case_file.yaml"

@@ -40,6 +40,8 @@ class Context:
     extended: bool = False
     #: The labels and weights of the study's inputs, for the case's own formulas.
     inputs: xr.Dataset = field(default_factory=xr.Dataset)
+    #: Adds the case's own formulas to a model. The runner supplies it, from a higher layer.
+    extender: Callable[["Model", "Context"], None] | None = None
 
     def path(self, name: str, key: str) -> Path:
         """Find the input file given under `key`, and record its hash for the result."""
@@ -102,9 +104,8 @@ class Context:
         """
         self.extended = True
         if self.has_extensions or self.case.sets or self.case.parameters:
-            from modelkit.algebra.extend import extend
-
-            extend(model, self)
+            assert self.extender, "the runner gives a context its extender"
+            self.extender(model, self)
         return model
 
     @contextmanager
@@ -113,7 +114,7 @@ class Context:
         if not self.show_progress:
             yield lambda steps=1, status="": None
             return
-        from modelkit.terminal import progress_bar
+        from modelkit.progress import progress_bar
 
         with progress_bar(task, total) as advance:
             yield advance

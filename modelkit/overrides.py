@@ -13,7 +13,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
-from modelkit.data.yamlfile import MOST_DEPTH
+from modelkit.data.files.case_yaml import MOST_DEPTH
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Schema, is_schema, types_at
 

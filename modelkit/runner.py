@@ -22,8 +22,8 @@ from modelkit.formulation import bundled_formulations, find_formulation
 from modelkit.results.assemble import model_result, stamp
 from modelkit.results.netcdf import check_writable, write_result
 from modelkit.schema import Case, validate
+from modelkit.solve.core.verdict import solve_model
 from modelkit.solve.modelling import strict_semantics
-from modelkit.solve.once import solve_model
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
         config = resolve(config)
         checked = validate(study.Case, config)
     typed = frozenset(text for change in changes for text in override_rules.texts(change.value()))
-    context = Context(checked, file.parent, typed)
+    context = Context(checked, file.parent, typed, extender=_extend)
     if checked.formulation not in bundled_formulations() and study.__file__:
         source = Path(study.__file__)  # The user's own formulation is an input like any other.
         context.path(source.name if source.parent == file.parent else str(source), "formulation")
@@ -155,6 +155,12 @@ def build(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Model:
     """The case's linopy model, unsolved: to look at, extend or export."""
     job = prepare(case, overrides)
     return job.build(job.load())
+
+
+def _extend(model: Model, context: Context) -> None:
+    from modelkit.algebra.extend import extend
+
+    extend(model, context)
 
 
 def _selects(loader: Any, override: Any) -> bool:

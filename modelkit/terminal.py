@@ -1,14 +1,12 @@
-"""What the command prints: progress, a result's headlines, and a model's outline."""
+"""What the command prints: a result's headlines, and a model's outline."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
 if TYPE_CHECKING:  # A sweep prints through this module without loading the solver stack.
@@ -20,23 +18,6 @@ _MOST_ROWS = 14
 
 def _console() -> Console:
     return Console(markup=False, highlight=False, emoji=False)
-
-
-@contextmanager
-def progress_bar(task: str, total: int | None) -> Iterator[Callable[..., None]]:
-    console = Console(stderr=True)
-    with Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[status]}", markup=False),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    ) as bar:
-        handle = bar.add_task(task, total=total, status="")
-        yield lambda steps=1, status="": bar.update(handle, advance=steps, status=status)
 
 
 def format_value(value: Any) -> str:

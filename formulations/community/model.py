@@ -5,9 +5,9 @@ import xarray as xr
 from linopy import Model
 
 from formulations.community.batteries import Fleet, Schedule
-from modelkit.solve.exclusive import Pairs
-from modelkit.solve.matrices import Layout
+from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost, new_model, total_cost
+from modelkit.solve.search.exclusive import Pairs
 
 
 def build_model(community: xr.Dataset, rule: Schedule) -> Model:

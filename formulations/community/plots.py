@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import balance, bars, explained, over_time
+from modelkit.reporting.charts import balance, bars, explained, over_time
 
 
 def summary(result: xr.Dataset) -> str:

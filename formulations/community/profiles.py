@@ -9,9 +9,9 @@ import xarray as xr
 
 from formulations.community.schema import CommunityCase
 from modelkit.context import Context
-from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis
 from modelkit.data.series import Series, resolve_series
+from modelkit.data.time.resample import to_axis
 from modelkit.data.weather import pv_output
 from modelkit.errors import InputError, Problems
 

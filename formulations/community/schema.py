@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from modelkit.data.options import Moment, TimeZone
+from modelkit.data.reading.options import Moment, TimeZone
 from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
 from modelkit.data.weather import PV, Weather

@@ -14,8 +14,8 @@ from formulations.community.rule import schedule_by_rule
 from formulations.community.schema import CommunityCase as Case
 from modelkit.context import Context
 from modelkit.results.assemble import cost_breakdown, described, outcome
-from modelkit.solve.exclusive import solve_exclusive
-from modelkit.solve.program import Program
+from modelkit.solve.core.program import Program
+from modelkit.solve.search.exclusive import solve_exclusive
 
 
 def load(case: Case, context: Context) -> xr.Dataset:

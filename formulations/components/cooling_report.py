@@ -7,7 +7,7 @@ from formulations.components.common import hours
 from formulations.components.cooling import added_output, net_gain, of_generator
 from formulations.components.investment import for_each
 from modelkit.results.assemble import described
-from modelkit.solve.solution import Solution
+from modelkit.solve.core.solution import Solution
 
 
 def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -22,13 +22,13 @@ from formulations.components.common import (
 )
 from formulations.components.cooling import Cooling
 from formulations.components.investment import Sizing, capacity_of
-from modelkit.data.align import to_axis
 from modelkit.data.series import Series, constant
+from modelkit.data.time.resample import to_axis
 from modelkit.data.weather import PV, Wind, pv_output, wind_output
 from modelkit.errors import InputError
 from modelkit.schema import key
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
-from modelkit.solve.solution import Solution
 
 
 class Generator(Attached, Sizing, Impact):

@@ -27,8 +27,8 @@ from formulations.components.investment import Sizing, capacity_of
 from formulations.components.net_metering import NetMetering
 from modelkit.data.series import Series
 from modelkit.schema import key
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
-from modelkit.solve.solution import Solution
 
 
 class Grid(Attached, Sizing, Impact):

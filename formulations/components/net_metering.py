@@ -20,8 +20,8 @@ from modelkit.data.series import Series
 from modelkit.errors import InputError, suggest
 from modelkit.results.assemble import described
 from modelkit.schema import Schema, key
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
-from modelkit.solve.solution import Solution
 
 _PERIODS = pd.Index(["off_peak", "peak"], name="tariff_period")
 

@@ -14,8 +14,8 @@ from linopy import Model
 from formulations.components.common import add_flow, grid_of
 from formulations.components.investment import capacity_of
 from modelkit.results.assemble import described
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
-from modelkit.solve.solution import Solution
 
 #: With these fixed, each typical day stands alone.
 BOUNDARIES = ("opening_level", "closing_level", "level_spread")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis
+from modelkit.data.time.resample import to_axis
 from modelkit.schema import Schema, key
 
 # Traffic in each local hour, relative to a weekday's rush hour, in tenths.

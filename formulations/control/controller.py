@@ -18,10 +18,10 @@ from formulations.control.planner import NOTHING, Planner
 from formulations.control.settings import Settings
 from formulations.control.window import SIGNALS, Hedge, State, Window
 from modelkit.errors import InputError
+from modelkit.forecast.intervals import Band
 from modelkit.runner import prepare
 from modelkit.schema import Solver
-from modelkit.solve.solution import Solution
-from modelkit.uncertainty.intervals import Band
+from modelkit.solve.core.solution import Solution
 
 _FLOWS = ("charge", "discharge", "bought", "sold", "shed", "curtailed")
 #: Each flag of a plan, and the variables that raise it.

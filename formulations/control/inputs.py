@@ -10,10 +10,10 @@ from formulations.control.schema import ControlCase
 from formulations.control.window import SIGNALS
 from modelkit.context import Context
 from modelkit.data.axis import Axis
+from modelkit.data.reading.case_files import open_source
 from modelkit.data.series import Series, infer_axis, resolve_series
-from modelkit.data.source import open_source
 from modelkit.errors import InputError, Problems
-from modelkit.uncertainty.intervals import Band
+from modelkit.forecast.intervals import Band
 
 KEYS = {"load": "load", "generation": "generation", "buy": "grid.buy", "sell": "grid.sell"}
 POWERS = ("load", "generation")

@@ -10,7 +10,7 @@ from formulations.control.plant import Outcome, operate
 from formulations.control.settings import Settings
 from formulations.control.window import State
 from modelkit.context import Context
-from modelkit.solve.rolling import Span, roll, spans
+from modelkit.solve.horizon.rolling import Span, roll, spans
 
 FLAGS = ("outside_limits", "end_missed", "unprotected", "tripped", "overloaded", "stopped_early")
 _TOLERANCE = 1e-5

@@ -10,7 +10,7 @@ from formulations.control.inputs import KEYS, POWERS, Site, steps_from
 from formulations.control.schema import ControlCase
 from modelkit.context import Context
 from modelkit.errors import InputError
-from modelkit.uncertainty.intervals import Band, Forecaster
+from modelkit.forecast.intervals import Band, Forecaster
 
 #: From the number of a control step to the forecast that starts with it.
 Outlook = Callable[[int], Band]

@@ -12,12 +12,12 @@ from formulations.control.settings import Settings
 from formulations.control.window import Window
 from modelkit.errors import SolveError
 from modelkit.schema import Solver
-from modelkit.solve.branching import Conflicts, solve_apart, solve_integer
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.verdict import verified
+from modelkit.solve.horizon.rolling import Shift
 from modelkit.solve.modelling import strict_semantics
-from modelkit.solve.once import verified
-from modelkit.solve.program import Program
-from modelkit.solve.rolling import Shift
-from modelkit.solve.solution import Solution
+from modelkit.solve.search.branching import Conflicts, solve_apart, solve_integer
 
 #: Flows that never run in the same step.
 _APART = (("charge", "discharge"), ("bought", "sold"), ("shed", "bought"), ("shed", "sold"))

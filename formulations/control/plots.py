@@ -3,8 +3,8 @@
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import balance, band, bars, over_time
-from modelkit.results.words import listed
+from modelkit.reporting.charts import balance, band, bars, over_time
+from modelkit.reporting.words import listed
 
 _NAMES = {
     "no_storage": "no storage",

@@ -5,10 +5,10 @@ from typing import Literal, get_args
 from formulations.control.braking import Braking
 from formulations.control.settings import Budgets, Connection, Settings, Storage
 from modelkit.data.axis import Time
-from modelkit.data.options import Moment
+from modelkit.data.reading.options import Moment
 from modelkit.data.series import Series, constant
+from modelkit.forecast.intervals import Method
 from modelkit.schema import Case, Schema, key
-from modelkit.uncertainty.intervals import Method
 
 Signal = Literal["load", "generation", "buy", "sell"]
 Strategy = Literal["no_storage", "deterministic", "robust", "perfect"]

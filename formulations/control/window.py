@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.control.settings import Budgets
-from modelkit.uncertainty.intervals import Band
+from modelkit.forecast.intervals import Band
 from modelkit.uncertainty.sets import CorrelatedBudgeted
 
 SIGNALS = ("load", "generation", "buy", "sell")

@@ -9,14 +9,14 @@ from formulations.components.common import Loader
 from formulations.district.equipment import lay_out
 from formulations.district.schema import DistrictCase
 from formulations.district.tables import Tables, load_tables
-from formulations.system.days import on_typical_days
 from formulations.system.inputs import assemble_site
+from formulations.system.methods.days.operation import operate
 from formulations.system.model import ACCOUNTS, build_model
-from formulations.system.operation import operate
 from formulations.system.schema import SystemCase
+from formulations.system.typical_days import on_typical_days
 from modelkit.context import Context
 from modelkit.data.series import infer_axis
-from modelkit.data.typical_days import Grouping, condense
+from modelkit.data.time.typical_days import Grouping, condense
 from modelkit.data.weather import load_weather
 from modelkit.errors import InputError, SolveError
 from modelkit.schema import validate

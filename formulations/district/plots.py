@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.system import plots as system
-from modelkit.results.charts import explained, titled
-from modelkit.results.words import amount, listed
+from modelkit.reporting.charts import explained, titled
+from modelkit.reporting.words import amount, listed
 
 _NAMES = {
     "pv": "PV",

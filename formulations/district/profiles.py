@@ -6,10 +6,10 @@ import pandas as pd
 from formulations.components.common import Loader
 from formulations.district.schema import DistrictCase, HeatPump
 from formulations.district.tables import Season
-from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis
 from modelkit.data.table import load_table
-from modelkit.data.typical_days import SATURDAY, WEEKDAY, day_kinds
+from modelkit.data.time.resample import to_axis
+from modelkit.data.time.typical_days import SATURDAY, WEEKDAY, day_kinds
 from modelkit.data.weather import pv_output
 from modelkit.errors import InputError
 

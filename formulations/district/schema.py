@@ -8,10 +8,10 @@ from formulations.system.schema import Caps, Method
 from modelkit.data.axis import Time
 from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
-from modelkit.data.typical_days import Day, TypicalDays
+from modelkit.data.time.typical_days import Day, TypicalDays
 from modelkit.data.weather import PV, Weather
 from modelkit.schema import Case, Schema, key
-from modelkit.solve.pareto import Pareto
+from modelkit.solve.search.pareto import Pareto
 
 
 class Priced(Schema):

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from formulations.district.schema import DistrictCase
 from modelkit.context import Context
 from modelkit.data.table import load_table
-from modelkit.data.typical_days import Day
+from modelkit.data.time.typical_days import Day
 from modelkit.errors import InputError, Problems, suggest
 from modelkit.schema import Schema, key
 

@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import connected_components
 from formulations.expansion.arrays import each_period
 from formulations.expansion.shortage import explain_infeasible
 from modelkit.errors import SolveError
-from modelkit.solve.exclusive import Pairs, solve_exclusive
-from modelkit.solve.once import graded
-from modelkit.solve.program import Program
-from modelkit.solve.solution import Solution
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.verdict import graded
+from modelkit.solve.search.exclusive import Pairs, solve_exclusive
 
 
 def solve_plan(program: Program, system: xr.Dataset) -> Solution:

@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import explained, titled
-from modelkit.results.words import listed
+from modelkit.reporting.charts import explained, titled
+from modelkit.reporting.words import listed
 
 _AXES = ("longitude", "latitude")
 #: The result's unit, then a thousand and a million of it.

@@ -8,7 +8,7 @@ from linopy import Model
 from formulations.expansion.arrays import by_area, each_period, total_by, yearly
 from formulations.expansion.check import check_result
 from modelkit.results.assemble import cost_breakdown, described, outcome
-from modelkit.solve.solution import Solution
+from modelkit.solve.core.solution import Solution
 
 _LABELS = {
     "period": ("year",),

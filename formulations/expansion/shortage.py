@@ -6,9 +6,9 @@ from scipy import sparse
 
 from formulations.expansion.model import most_available
 from modelkit.errors import SolveError
-from modelkit.solve.diagnosis import explain
-from modelkit.solve.matrices import Matrices
-from modelkit.solve.program import Program
+from modelkit.solve.core.diagnosis import explain
+from modelkit.solve.core.matrices import Matrices
+from modelkit.solve.core.program import Program
 
 
 def refuse_shortage(system: xr.Dataset) -> None:

@@ -11,7 +11,7 @@ from formulations.expansion.result import read_result
 from formulations.expansion.schema import ExpansionCase as Case
 from formulations.expansion.shortage import refuse_shortage
 from modelkit.context import Context
-from modelkit.solve.program import Program
+from modelkit.solve.core.program import Program
 
 
 def load(case: Case, context: Context) -> xr.Dataset:

@@ -12,16 +12,16 @@ import xarray as xr
 from formulations.forecast import sources
 from formulations.forecast.schema import Case, Holidays
 from modelkit.context import Context
-from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis, make_axis
-from modelkit.data.dates import parse_stamps
-from modelkit.data.layout import find_column
-from modelkit.data.options import Source
+from modelkit.data.files.dates import parse_stamps
+from modelkit.data.files.table_bounds import find_column
+from modelkit.data.reading.case_files import open_source
+from modelkit.data.reading.options import Source
 from modelkit.data.series import Series, infer_axis, resolve_series
-from modelkit.data.source import open_source
 from modelkit.data.table import Table, open_table
+from modelkit.data.time.resample import to_axis
 from modelkit.errors import InputError, suggest
-from modelkit.uncertainty.intervals import check_history
+from modelkit.forecast.intervals import check_history
 
 #: Gives a series' values on any steps.
 Reader = Callable[[Axis], np.ndarray | xr.DataArray]

@@ -6,11 +6,11 @@ from pydantic import model_validator
 
 from modelkit import schema
 from modelkit.data.axis import Time
-from modelkit.data.cells import FileOptions
-from modelkit.data.options import Moment
+from modelkit.data.files.text_table import FileOptions
+from modelkit.data.reading.options import Moment
 from modelkit.data.series import Series
+from modelkit.forecast.intervals import Method
 from modelkit.schema import key
-from modelkit.uncertainty.intervals import Method
 
 
 class Holidays(FileOptions):

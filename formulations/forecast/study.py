@@ -9,9 +9,9 @@ import xarray as xr
 from formulations.forecast.inputs import Inputs, load_inputs
 from formulations.forecast.schema import Case
 from modelkit.context import Context
+from modelkit.forecast import interval_quality as quality
+from modelkit.forecast.intervals import Forecaster, Method
 from modelkit.results.assemble import described
-from modelkit.uncertainty import interval_quality as quality
-from modelkit.uncertainty.intervals import Forecaster, Method
 
 __all__ = ["Case", "load", "solve"]
 

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from formulations.system.schema import Method, SystemCase
 from modelkit.schema import key
-from modelkit.solve.swarm import Swarm
+from modelkit.solve.search.swarm import Swarm
 
 _ELSEWHERE = "For another layout, set formulation: system."
 _NOT_REPLAYED = ("rolling", "typical_days", "pareto", "carbon_price")

@@ -4,8 +4,8 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.system import plots as system
-from modelkit.results.charts import titled
-from modelkit.results.words import amount
+from modelkit.reporting.charts import titled
+from modelkit.reporting.words import amount
 
 
 def summary(result: xr.Dataset) -> str:

@@ -12,8 +12,8 @@ from formulations.system.study import plan
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import described
-from modelkit.solve.solution import relative_gap
-from modelkit.solve.swarm import search
+from modelkit.solve.core.solution import relative_gap
+from modelkit.solve.search.swarm import search
 
 
 def solve_by_swarm(case: OffgridCase, site: xr.Dataset, context: Context) -> xr.Dataset:

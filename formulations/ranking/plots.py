@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import explained
+from modelkit.reporting.charts import explained
 
 _SHOWN = 15
 

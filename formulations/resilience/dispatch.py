@@ -12,12 +12,12 @@ from formulations.resilience.model import find_cones, line_states, operation_mod
 from formulations.resilience.power import changing_bounds
 from formulations.resilience.schema import ResilienceCase
 from modelkit.errors import SolveError
-from modelkit.solve.cones import refine, without_slack_cuts
-from modelkit.solve.matrices import Layout
+from modelkit.solve.core.matrices import Layout
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.verdict import verified
 from modelkit.solve.modelling import cost_terms, total_cost
-from modelkit.solve.once import verified
-from modelkit.solve.program import Program
-from modelkit.solve.solution import Solution
+from modelkit.solve.search.cones import refine, without_slack_cuts
 
 #: Cuts for each cone, beyond which those that do not bind are dropped.
 _MOST_CUTS = 5

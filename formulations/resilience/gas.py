@@ -7,9 +7,9 @@ from linopy import Model
 from formulations.resilience.network import incidence
 from formulations.resilience.power import TIE_BREAK, operating
 from formulations.resilience.schema import Gas, Turbines
-from modelkit.solve.cones import Cones
-from modelkit.solve.matrices import Layout
+from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost
+from modelkit.solve.search.cones import Cones
 
 
 def add_turbines(model: Model, spec: Turbines, site: xr.Dataset) -> None:

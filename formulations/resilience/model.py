@@ -16,9 +16,9 @@ from formulations.resilience.gas import add_gas_network, add_turbines, gas_cones
 from formulations.resilience.inputs import NORMAL, Inputs
 from formulations.resilience.power import add_feeder, power_cones
 from formulations.resilience.schema import ResilienceCase, Turbines
-from modelkit.solve.cones import Cones
-from modelkit.solve.matrices import Layout
+from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost, cost_terms, new_model
+from modelkit.solve.search.cones import Cones
 
 
 def line_states(

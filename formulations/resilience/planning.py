@@ -17,13 +17,13 @@ from formulations.resilience.schema import ResilienceCase
 from formulations.resilience.search import OutageSearch, Worst, ranked
 from modelkit.context import Context
 from modelkit.errors import SolveError
-from modelkit.solve.benders import Benders
-from modelkit.solve.block import Block
-from modelkit.solve.cones import refine, solve_with_cones
-from modelkit.solve.once import verified
-from modelkit.solve.program import Program, out_of_time
-from modelkit.solve.solution import Solution
-from modelkit.solve.split import split_model
+from modelkit.solve.core.program import Program, out_of_time
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.verdict import verified
+from modelkit.solve.decomposition.benders import Benders
+from modelkit.solve.decomposition.block import Block
+from modelkit.solve.decomposition.split import split_model
+from modelkit.solve.search.cones import refine, solve_with_cones
 from modelkit.uncertainty.ambiguity import AmbiguitySet, DistanceSet
 
 #: Up to this many outages are all in the model from the start.

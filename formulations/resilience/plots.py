@@ -3,8 +3,8 @@
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import bars, explained, local_time, time_title
-from modelkit.results.words import listed
+from modelkit.reporting.charts import bars, explained, local_time, time_title
+from modelkit.reporting.words import listed
 
 _PLANS = {"existing": "without turbines", "planned": "with turbines"}
 _SHADES = {"critical": ("#d62728", "#efa9a9"), "other": ("#3b75af", "#b1c8df")}

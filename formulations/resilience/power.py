@@ -10,9 +10,9 @@ from linopy import Model
 from formulations.components.common import add_up, grid_of
 from formulations.resilience.network import incidence
 from formulations.resilience.schema import ResilienceCase
-from modelkit.solve.cones import Cones
-from modelkit.solve.matrices import Layout
+from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost
+from modelkit.solve.search.cones import Cones
 
 #: Per kWh lost or cycled. It keeps free surplus from being burnt in losses that do not exist.
 TIE_BREAK = 1e-3

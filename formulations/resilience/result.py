@@ -12,8 +12,8 @@ from formulations.resilience.schema import ResilienceCase
 from formulations.resilience.states import feeder_state, gas_state
 from modelkit.context import Context
 from modelkit.results.assemble import described, extension_results, outcome
+from modelkit.solve.core.verdict import graded
 from modelkit.solve.modelling import cost_terms
-from modelkit.solve.once import graded
 
 #: The labels of `plan`: the system without the turbines, and with them.
 EXISTING, PLANNED = "existing", "planned"

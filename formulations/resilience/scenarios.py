@@ -9,8 +9,8 @@ from modelkit.data.axis import Axis
 from modelkit.data.weather import pv_output, wind_output
 from modelkit.errors import InputError
 from modelkit.uncertainty.ambiguity import AmbiguitySet, DistanceSet, ambiguity_set
-from modelkit.uncertainty.clustering import cluster
-from modelkit.uncertainty.hypercube import sample_clusters
+from modelkit.uncertainty.sampling.clustering import cluster
+from modelkit.uncertainty.sampling.hypercube import sample_clusters
 
 _HOUR = pd.Timedelta("1h")
 

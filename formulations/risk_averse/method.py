@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.system.methods import Solved, optimise
+from formulations.system.methods.whole import Solved, optimise
 from formulations.system.model import FIRST_STAGE, opposite_flows
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
-from modelkit.solve.benders import Benders, Uncertified
-from modelkit.solve.split import NotSeparable, Split, split_model
+from modelkit.solve.decomposition.benders import Benders, Uncertified
+from modelkit.solve.decomposition.split import NotSeparable, Split, split_model
 
 _REGIME = "peak_surplus"
 

@@ -10,7 +10,7 @@ from formulations.risk_averse.schema import PriceScenario, RiskAverseCase
 from modelkit.context import Context
 from modelkit.data.table import Table, load_table
 from modelkit.errors import Problems
-from modelkit.uncertainty.clustering import cluster, elbow
+from modelkit.uncertainty.sampling.clustering import cluster, elbow
 
 _CLUSTERED = ("tariff", "diesel_price", "clearness", "load")
 #: Hourly noise spreads thinly over hundreds of directions, which slow k-means and split nothing.

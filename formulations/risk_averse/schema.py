@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from formulations.components.finance import present_value_factor
 from formulations.components.net_metering import Flags, Terms
-from modelkit.data.options import TimeZone
+from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.table import Table
 from modelkit.data.weather import Weather

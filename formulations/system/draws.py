@@ -8,11 +8,11 @@ import xarray as xr
 
 from formulations.components.common import Loader
 from formulations.system.schema import Draw, SystemCase
-from modelkit.data.align import to_axis
+from modelkit.data.time.resample import to_axis
 from modelkit.errors import InputError, suggest
 from modelkit.uncertainty.generators import Generator, fit_generator, random_stream
-from modelkit.uncertainty.history import hour_of_year, standard_offset
-from modelkit.uncertainty.noise import drifting_factors, lognormal_factor
+from modelkit.uncertainty.sampling.history import hour_of_year, standard_offset
+from modelkit.uncertainty.sampling.noise import drifting_factors, lognormal_factor
 
 
 class Draws:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
+from formulations.system.methods.days.operation import largest_factor
 from formulations.system.model import ACCOUNTS
-from formulations.system.operation import largest_factor
 from modelkit.context import Context
 from modelkit.errors import InputError
 from modelkit.results.assemble import described
-from modelkit.solve.pareto import Pareto, trace_front
+from modelkit.solve.search.pareto import Pareto, trace_front
 
 #: When an account is minimised, cost counts this much less. It only breaks ties.
 _TIE_BREAK = 1e-4

@@ -18,9 +18,9 @@ from formulations.components.common import (
 )
 from formulations.components.investment import add_capacity, for_each
 from formulations.system.inputs import KINDS
-from modelkit.solve.exclusive import Pairs
-from modelkit.solve.matrices import Layout
+from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost, new_model, total_cost
+from modelkit.solve.search.exclusive import Pairs
 from modelkit.uncertainty.risk import Risk, add_risk
 
 #: Variables over `scenario` that belong to the design problem.

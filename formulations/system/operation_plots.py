@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.components.common import rate_unit
-from modelkit.results.charts import bars, explained, local_time, stacked_area, time_title, titled
+from modelkit.reporting.charts import bars, explained, local_time, stacked_area, time_title, titled
 
 #: Each flow: its dimension, its sign in the balance, and the word that follows its name.
 _FLOWS = {

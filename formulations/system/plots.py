@@ -6,8 +6,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from formulations.system.operation_plots import operation_figures
-from modelkit.results.charts import cost_steps, explained, titled
-from modelkit.results.words import amount, listed
+from modelkit.reporting.charts import cost_steps, explained, titled
+from modelkit.reporting.words import amount, listed
 
 _MOST_NAMED = 8
 _AIMS = {"cost": "Cost", "emissions": "Emissions", "primary_energy": "Primary energy"}

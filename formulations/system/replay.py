@@ -5,15 +5,20 @@ import xarray as xr
 
 from formulations.components.common import hours
 from formulations.components.cooling import with_choice
-from formulations.system.methods import optimise
+from formulations.system.methods.days.operation import (
+    dearest_energy,
+    decided,
+    operate,
+    with_soft_caps,
+)
+from formulations.system.methods.whole import optimise
 from formulations.system.model import ACCOUNTS, add_components, set_objective
-from formulations.system.operation import dearest_energy, decided, operate, with_soft_caps
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
-from modelkit.data.typical_days import condense, every_day
+from modelkit.data.time.typical_days import condense, every_day
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described
-from modelkit.solve.solution import Solution
+from modelkit.solve.core.solution import Solution
 from modelkit.uncertainty.risk import Risk, risk_adjusted
 
 

@@ -13,7 +13,7 @@ from formulations.system.inputs import KINDS
 from formulations.system.model import ACCOUNTS, demand_by_bus
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
-from modelkit.solve.solution import Solution
+from modelkit.solve.core.solution import Solution
 from modelkit.uncertainty.risk import Risk, tail_risk
 
 #: Operating variables: what each measures, and its long name.

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from formulations.components.common import Loader
-from formulations.system.days import on_typical_days
 from formulations.system.draws import Draws
 from formulations.system.inputs import assemble_site, make_loader
 from formulations.system.schema import SystemCase
+from formulations.system.typical_days import on_typical_days
 from modelkit.context import Context
 from modelkit.errors import InputError
 from modelkit.overrides import merge

@@ -11,13 +11,13 @@ from formulations.components.generator import Generator
 from formulations.components.grid import Grid
 from formulations.components.link import Link
 from formulations.components.storage import Storage
-from formulations.system.rolling import Rolling
+from formulations.system.methods.rolling import Rolling
 from modelkit import schema
 from modelkit.data.axis import Time
-from modelkit.data.typical_days import TypicalDays
+from modelkit.data.time.typical_days import TypicalDays
 from modelkit.data.weather import Weather
 from modelkit.schema import Case, Schema, key
-from modelkit.solve.pareto import Pareto
+from modelkit.solve.search.pareto import Pareto
 from modelkit.uncertainty.generators import Sampling
 from modelkit.uncertainty.risk import Risk
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import xarray as xr
 from linopy import Model
 
-from formulations.system.by_day import goes_by_day, solve_by_day
 from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
-from formulations.system.methods import optimise
+from formulations.system.methods.days.search import goes_by_day, solve_by_day
+from formulations.system.methods.rolling import solve_rolling
+from formulations.system.methods.whole import optimise
 from formulations.system.model import add_components, set_objective
 from formulations.system.replay import with_replay
 from formulations.system.result import check_result, read_result
-from formulations.system.rolling import solve_rolling
 from formulations.system.scenarios import load_every_step, load_scenarios
 from formulations.system.schema import SystemCase as Case
 from modelkit.context import Context

@@ -17,7 +17,7 @@ from modelkit.data.weather import load_weather, plane_irradiance, pv_output, win
 from modelkit.errors import InputError, Problems
 from modelkit.schema import Schema
 from modelkit.uncertainty.generators import Generator, fit_generator, random_stream
-from modelkit.uncertainty.history import (
+from modelkit.uncertainty.sampling.history import (
     HOURS,
     complete_days,
     hour_of_year,

@@ -16,13 +16,13 @@ from formulations.tunnel.search import Search
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
-from modelkit.solve.benders import Benders
-from modelkit.solve.exclusive import Pairs, solve_exclusive
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.verdict import graded, verified
+from modelkit.solve.decomposition.benders import Benders
+from modelkit.solve.decomposition.split import NotSeparable, split_model
 from modelkit.solve.modelling import refuse_oversize
-from modelkit.solve.once import graded, verified
-from modelkit.solve.program import Program
-from modelkit.solve.solution import Solution
-from modelkit.solve.split import NotSeparable, split_model
+from modelkit.solve.search.exclusive import Pairs, solve_exclusive
 from modelkit.uncertainty.generators import random_stream
 
 _OPERATION = {

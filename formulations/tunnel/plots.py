@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.tunnel.scenario_plots import scenario_figures
-from modelkit.results.charts import explained, stacked_area, titled
+from modelkit.reporting.charts import explained, stacked_area, titled
 
 _CRITERIA = {
     "maximax": "the best possible outcome",

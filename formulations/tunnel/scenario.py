@@ -11,8 +11,8 @@ import numpy as np
 from formulations.tunnel.inputs import Site
 from modelkit.context import Context
 from modelkit.uncertainty.generators import random_stream
-from modelkit.uncertainty.history import DAYS
-from modelkit.uncertainty.rates import compound
+from modelkit.uncertainty.sampling.history import DAYS
+from modelkit.uncertainty.sampling.rates import compound
 
 T = TypeVar("T")
 #: Sets of typical days tried for each year.

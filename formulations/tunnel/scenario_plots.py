@@ -7,7 +7,7 @@ import xarray as xr
 from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
-from modelkit.results.charts import band, explained
+from modelkit.reporting.charts import band, explained
 
 _SOURCES = {
     "history": "history",

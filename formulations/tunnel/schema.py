@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from modelkit.data.options import TimeZone
+from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.weather import PV, Weather, Wind
 from modelkit.schema import Case, Schema, key
 from modelkit.uncertainty.generators import Sampling
-from modelkit.uncertainty.rates import Rate
+from modelkit.uncertainty.sampling.rates import Rate
 
 MODULES = ("wind", "pv", "battery")
 

@@ -5,8 +5,8 @@ import xarray as xr
 
 from formulations.tunnel.inputs import QUANTITIES, Site
 from modelkit.results.assemble import described
-from modelkit.uncertainty.history import to_days
-from modelkit.uncertainty.resemblance import compare
+from modelkit.uncertainty.sampling.history import to_days
+from modelkit.uncertainty.sampling.resemblance import compare
 
 _METHODS = ("analogue", "markov")
 #: Scenario years behind the statistics and the fans.

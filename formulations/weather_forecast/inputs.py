@@ -11,8 +11,8 @@ from modelkit.context import Context
 from modelkit.data.axis import zone_of
 from modelkit.data.weather import Quantity, Weather, load_weather
 from modelkit.errors import InputError, suggest
+from modelkit.forecast.day_ahead import NETWORKS, Name, Network, require_lstm
 from modelkit.schema import key
-from modelkit.uncertainty.day_ahead import NETWORKS, Name, Network, require_lstm
 
 _DAY = pd.Timedelta("1D")
 

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
-from modelkit.results.charts import local_time, time_title, titled
+from modelkit.reporting.charts import local_time, time_title, titled
 
 _TITLES = {
     "ghi": "horizontal irradiance",

@@ -6,8 +6,8 @@ import xarray as xr
 
 from formulations.weather_forecast.inputs import Case, Inputs, load_inputs
 from modelkit.context import Context
+from modelkit.forecast.day_ahead import NETWORKS, forecast_days
 from modelkit.results.assemble import described
-from modelkit.uncertainty.day_ahead import NETWORKS, forecast_days
 
 __all__ = ["Case", "load", "solve"]
 

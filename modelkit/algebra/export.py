@@ -14,7 +14,7 @@ from linopy import Model
 
 from modelkit.errors import InputError
 from modelkit.results.netcdf import replacing
-from modelkit.solve.program import Program
+from modelkit.solve.core.program import Program
 
 _NUMBERED = re.compile(r"\b[xc]\d+\b")
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.]")

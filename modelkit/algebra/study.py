@@ -18,8 +18,8 @@ from modelkit.errors import Problems
 from modelkit.results.assemble import cost_breakdown, described, outcome
 from modelkit.results.extensions import OWN, extension_results
 from modelkit.schema import Formula, Schema, key
+from modelkit.solve.core.verdict import solve_model
 from modelkit.solve.modelling import add_cost, cost_terms, new_model, total_cost
-from modelkit.solve.once import solve_model
 
 
 class Objective(Schema):

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from pydantic import PositiveFloat
 
-from modelkit.data.clock import HOUR, fixed_zone
-from modelkit.data.gaps import step_hours
-from modelkit.data.options import Moment, TimeZone
-from modelkit.data.regular import MOST_STEPS
+from modelkit.data.reading.even_steps import MOST_STEPS
+from modelkit.data.reading.options import Moment, TimeZone
+from modelkit.data.time.clock import HOUR, fixed_zone
+from modelkit.data.time.gaps import step_hours
 from modelkit.errors import InputError
 from modelkit.schema import Schema, key
 

@@ -11,11 +11,17 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from modelkit.context import Context
-from modelkit.data.align import to_axis
 from modelkit.data.axis import Axis, Time, make_axis, zone_of
-from modelkit.data.gaps import require_complete, step_hours
-from modelkit.data.options import Source
-from modelkit.data.source import case_zone, checked_column, open_source, pick_column, source_records
+from modelkit.data.reading.case_files import (
+    case_zone,
+    checked_column,
+    open_source,
+    pick_column,
+    source_records,
+)
+from modelkit.data.reading.options import Source
+from modelkit.data.time.gaps import require_complete, step_hours
+from modelkit.data.time.resample import to_axis
 from modelkit.data.units import convert, currency_note, is_amount, parse_unit
 from modelkit.errors import InputError
 from modelkit.schema import Schema, key

@@ -12,10 +12,10 @@ from pydantic import AliasChoices, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from modelkit.context import Context
-from modelkit.data.cells import Cells, FileOptions, read_cells
-from modelkit.data.grid import TEXT, cell_text
-from modelkit.data.layout import bare_name, fold
-from modelkit.data.numbers import is_missing
+from modelkit.data.files.numbers import is_missing
+from modelkit.data.files.table_bounds import bare_name, fold
+from modelkit.data.files.text_rows import TEXT, cell_text
+from modelkit.data.files.text_table import Cells, FileOptions, read_cells
 from modelkit.data.units import currency_note, parse_unit, split_unit
 from modelkit.errors import Problems, suggest
 from modelkit.schema import Schema, key, types_at, validate

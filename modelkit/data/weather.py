@@ -8,10 +8,11 @@ import xarray as xr
 from pydantic import model_validator
 
 from modelkit.context import Context
-from modelkit.data.gaps import step_hours
-from modelkit.data.layout import find_column
-from modelkit.data.options import Source
-from modelkit.data.quantities import (
+from modelkit.data.files.table_bounds import find_column
+from modelkit.data.reading.case_files import as_weather, case_zone, checked_column, open_source
+from modelkit.data.reading.options import Source
+from modelkit.data.reading.read import AS_WRITTEN, PLAIN
+from modelkit.data.reading.weather_quantities import (
     QUANTITIES,
     check_plausible,
     in_common_unit,
@@ -19,8 +20,7 @@ from modelkit.data.quantities import (
     quantity_of,
     zero_nights,
 )
-from modelkit.data.reader import AS_WRITTEN, PLAIN
-from modelkit.data.source import as_weather, case_zone, checked_column, open_source
+from modelkit.data.time.gaps import step_hours
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Schema, key
 

@@ -1,1 +1,1 @@
-"""Result files and what is made from them."""
+"""Results: how they are assembled, written and opened."""

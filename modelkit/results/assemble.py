@@ -14,8 +14,8 @@ from modelkit.context import Context
 from modelkit.results.extensions import CONSTANT, OWN, RECORD, Carried, with_extensions
 from modelkit.results.extensions import extension_results as extension_results
 from modelkit.results.netcdf import FORMAT_VERSION
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import cost_terms
-from modelkit.solve.solution import Solution
 
 _PACKAGES = ("energy-modelkit", "linopy", "highspy", "xarray", "numpy", "pandas", "pvlib")
 

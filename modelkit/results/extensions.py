@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from modelkit.context import Context
-from modelkit.solve.solution import Solution
+from modelkit.solve.core.solution import Solution
 
 #: The attribute of `model.parameters` that lists what the result should hold, as JSON.
 RECORD = "extensions"

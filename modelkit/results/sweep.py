@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from modelkit.errors import InputError
+from modelkit.results.job_record import RESULT, job_folders, label, read_record
 from modelkit.results.netcdf import FORMAT_VERSION
-from modelkit.sweep.record import RESULT, job_folders, label, read_record
-from modelkit.sweep.stack import Outline, Place, Stack, outline
+from modelkit.results.stack import Outline, Place, Stack, outline
 
 #: What is known of every job: the value where there is none, the units and the long name.
 _FACTS: dict[str, tuple[Any, str, str]] = {

@@ -12,8 +12,8 @@ from linopy import LinearExpression, Model
 from linopy.constraints import CSRConstraint
 
 from modelkit.errors import InputError
-from modelkit.solve.diagnosis import nothing_can_meet
-from modelkit.solve.matrices import word_place
+from modelkit.solve.core.diagnosis import nothing_can_meet
+from modelkit.solve.core.matrices import word_place
 
 #: A model this large needs some 50 GB to solve.
 MOST_VARIABLES = 50_000_000

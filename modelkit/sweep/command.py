@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from modelkit.catalog import find_case
+from modelkit.results.job_record import read_record
 from modelkit.sweep.folder import arrange, check_any_valid, holding
 from modelkit.sweep.grid import cases_of, expand
 from modelkit.sweep.launch import Launch
-from modelkit.sweep.record import read_record
 from modelkit.sweep.settings import compose_settings, is_hydra_key, launcher_kind
 from modelkit.sweep.summary import print_summary, watching
 

@@ -11,7 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from modelkit.errors import InputError
-from modelkit.sweep.record import LOG, RECORD, RESULT, TRACEBACK, Record, job_folders, read_record
+from modelkit.results.job_record import (
+    LOG,
+    RECORD,
+    RESULT,
+    TRACEBACK,
+    Record,
+    job_folders,
+    read_record,
+)
 
 #: Where results go that are stale, or whose job has left the sweep. A later run may want them.
 EARLIER = ".earlier"

@@ -15,7 +15,7 @@ from modelkit import catalog
 from modelkit.config import config_loader
 from modelkit.errors import InputError
 from modelkit.overrides import parse
-from modelkit.sweep.record import Record, label
+from modelkit.results.job_record import Record, label
 
 MOST_JOBS = 100_000
 _DIGITS = re.compile(r"\d+(,\d+)+")

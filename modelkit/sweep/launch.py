@@ -16,8 +16,8 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig
 
 from modelkit.errors import InputError
+from modelkit.results.job_record import Record, read_record
 from modelkit.sweep.ray_instance import ray_instance
-from modelkit.sweep.record import Record, read_record
 from modelkit.sweep.settings import launcher_kind, share_cores
 from modelkit.sweep.worker import run_job
 

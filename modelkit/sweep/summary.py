@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from modelkit.sweep.record import Record, label, read_record
-from modelkit.terminal import format_value, progress_bar
+from modelkit.progress import progress_bar
+from modelkit.results.job_record import Record, label, read_record
+from modelkit.terminal import format_value
 
 _MOST_NOTES = 8
 

@@ -13,7 +13,7 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig
 
 from modelkit.errors import InputError, SolveError
-from modelkit.sweep.record import LOG, RESULT, TRACEBACK, Record, read_record
+from modelkit.results.job_record import LOG, RESULT, TRACEBACK, Record, read_record
 
 _POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMEXPR_NUM", "POLARS_MAX", "VECLIB_MAXIMUM")
 

@@ -1,1 +1,1 @@
-"""Scenarios, forecasts, risk measures and uncertainty sets."""
+"""Scenarios, risk measures and uncertainty sets."""

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from modelkit.errors import InputError, SolveError
 from modelkit.schema import Schema, key
-from modelkit.solve.matrices import Matrices
-from modelkit.solve.program import Program
+from modelkit.solve.core.matrices import Matrices
+from modelkit.solve.core.program import Program
 
 _TOLERANCE = 1e-6
 _MOST_ROUNDS = 5000

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from modelkit.schema import Schema, key
-from modelkit.uncertainty.history import (
+from modelkit.uncertainty.sampling.history import (
     DAYS,
     HOURS,
     complete_days,
@@ -85,8 +85,8 @@ def fit_generator(
     Days with a gap are left out. `analogue` draws variables together where they cover the same
     days, and independently otherwise. `solar` names those that must stay zero in the dark.
     """
-    from modelkit.uncertainty.analogue import Analogues
-    from modelkit.uncertainty.markov import Chains
+    from modelkit.uncertainty.sampling.analogue import Analogues
+    from modelkit.uncertainty.sampling.markov import Chains
 
     days = to_days(history, utc_offset)
     complete = {name: complete_days(values) for name, values in days.items()}

@@ -22,8 +22,8 @@ from linopy import Model
 from scipy import sparse
 
 from modelkit.errors import InputError
-from modelkit.solve.matrices import Matrices
-from modelkit.solve.program import Program
+from modelkit.solve.core.matrices import Matrices
+from modelkit.solve.core.program import Program
 
 #: Up to this many correlated coefficients, listing the set's corners beats solving an LP.
 _FEW = 4

@@ -11,11 +11,11 @@ from formulations.control.plant import operate
 from formulations.control.settings import Horizon, Settings
 from formulations.control.window import State
 from modelkit import InputError
+from modelkit.forecast.intervals import Band
 from modelkit.schema import Solver
-from modelkit.solve import branching
+from modelkit.solve.core.program import Program
 from modelkit.solve.modelling import strict_semantics
-from modelkit.solve.program import Program
-from modelkit.uncertainty.intervals import Band
+from modelkit.solve.search import branching
 from modelkit.uncertainty.sets import Budgeted
 
 HOURS = np.array([0.5, 0.5, 1.0, 2.0])

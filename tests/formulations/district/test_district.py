@@ -4,7 +4,7 @@ from pytest import approx
 
 import modelkit
 from formulations.district import plots
-from formulations.system import by_day
+from formulations.system.methods.days import search as by_day
 from modelkit.runner import prepare
 
 ANNUITY_20, ANNUITY_40 = (0.05 / (1 - 1.05**-years) for years in (20, 40))

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import modelkit
-from formulations.system import by_day
+from formulations.system.methods.days import search as by_day
 from formulations.system.model import build_model
 from modelkit.runner import prepare
-from modelkit.solve import pieces
+from modelkit.solve.core.program import Program
+from modelkit.solve.decomposition import fixed_design as pieces
 from modelkit.solve.modelling import strict_semantics
-from modelkit.solve.program import Program
 
 ENGINE = {
     "input": "gas",

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from modelkit.results.story import figures
+from modelkit.reporting.story import figures
 
 
 def test_dispatch_and_monthly_bars_add_up_to_the_demand(system):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import modelkit
-from formulations.system.sample import sample_of
+from formulations.system.methods.sample import sample_of
 from modelkit import InputError, SolveError
 from modelkit.runner import prepare
 

@@ -17,8 +17,8 @@ from formulations.tunnel.schema import TunnelCase
 from formulations.tunnel.search import Search, race_in
 from modelkit.context import Context
 from modelkit.schema import validate
+from modelkit.solve.core.program import Program
 from modelkit.solve.modelling import strict_semantics
-from modelkit.solve.program import Program
 
 seeds = st.integers(0, 10**6)
 

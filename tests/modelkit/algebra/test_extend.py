@@ -5,11 +5,12 @@ import pytest
 import xarray as xr
 
 import modelkit
+from modelkit.algebra.extend import extend
 from modelkit.cli import main
 from modelkit.context import Context
 from modelkit.schema import Case
+from modelkit.solve.core.verdict import solve_model
 from modelkit.solve.modelling import add_cost, cost_terms, new_model, strict_semantics, total_cost
-from modelkit.solve.once import solve_model
 
 SITE = {
     "time": {"weight": 1, "start": "2024-06-01 00:00", "timezone": "Europe/Rome"},
@@ -62,7 +63,7 @@ def batch():
     """Extend a model of some of three scenarios, which has no objective unless one is asked for."""
 
     def extended(scenarios, sense=None, **keys):
-        context = Context(Case(formulation="any", **keys))
+        context = Context(Case(formulation="any", **keys), extender=extend)
         context.offer(
             xr.Dataset({"probability": ("scenario", [0.5, 0.3, 0.2])}, {"scenario": [0, 1, 2]})
         )

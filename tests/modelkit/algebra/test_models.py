@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import modelkit
-from modelkit.algebra import plots
 from modelkit.cli import main
+from modelkit.reporting import general
 
 
 def test_facility_opens_the_one_site_that_can_serve_all():
@@ -181,9 +181,9 @@ def test_an_exported_model_has_the_same_optimum(write_case, tmp_path, capfd, suf
 
 def test_the_report_names_the_decision():
     result = modelkit.run("facility")
-    assert "135" in plots.summary(result)
-    assert "Site is open: south" in plots.summary(result)
-    shares = plots.figures(result)["Share of demand served"]
+    assert "135" in general.summary(result)
+    assert "Site is open: south" in general.summary(result)
+    shares = general.figures(result)["Share of demand served"]
     assert {trace.name: list(trace.y) for trace in shares.data} == {
         "north": [0, 0, 0],
         "south": [1, 1, 1],

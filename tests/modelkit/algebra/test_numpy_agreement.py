@@ -16,9 +16,9 @@ from modelkit.algebra.scope import Scope
 from modelkit.context import Context
 from modelkit.errors import Problems
 from modelkit.schema import Case
-from modelkit.solve.matrices import Layout, Matrices
+from modelkit.solve.core.matrices import Layout, Matrices
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import new_model, strict_semantics
-from modelkit.solve.solution import Solution
 
 SETS = {"a": ["u", "t"], "b": [5, 3, 4], "c": ["k", "j", "m", "l"]}
 AXIS = {"a": 0, "b": 1, "c": 2}

@@ -4,7 +4,7 @@ import pytest
 
 from modelkit import InputError, overrides
 from modelkit.config import resolve
-from modelkit.data.yamlfile import load_yaml
+from modelkit.data.files.case_yaml import load_yaml
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from modelkit import InputError, read
 from modelkit.cli import main
-from modelkit.data import grid, text
+from modelkit.data.files import decoding as text
+from modelkit.data.files import text_rows as grid
 
 DATES = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%b-%y", "%B %d, %Y"]
 CLOCKS = ["%H:%M", "%H:%M:%S", "%I:%M %p"]

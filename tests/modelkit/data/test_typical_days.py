@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from modelkit.data.axis import Time, make_axis
-from modelkit.data.typical_days import TypicalDays, condense, dates, group_days
+from modelkit.data.time.typical_days import TypicalDays, condense, dates, group_days
 
 
 def data(values, **time):

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 from modelkit import InputError
-from modelkit.data.align import to_axis
 from modelkit.data.axis import Time
 from modelkit.data.series import infer_axis
+from modelkit.data.time.resample import to_axis
 from modelkit.data.weather import (
     PV,
     Weather,

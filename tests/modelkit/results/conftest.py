@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from modelkit.results.job_record import Record
 from modelkit.results.netcdf import write_result
-from modelkit.sweep.record import Record
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modelkit import InputError
-from modelkit.results import export as exporting
-from modelkit.results import tables
-from modelkit.results.export import export
-from modelkit.results.report import main
+from modelkit.reporting import export as exporting
+from modelkit.reporting import tables
+from modelkit.reporting.command import main
+from modelkit.reporting.export import export
 
 FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@A1", " =1", "\t=1"]
 

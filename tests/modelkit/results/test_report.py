@@ -7,9 +7,9 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from modelkit import InputError
-from modelkit.results.charts import time_title
-from modelkit.results.report import main, report
-from modelkit.results.story import ReportWarning, figures, summary
+from modelkit.reporting.charts import time_title
+from modelkit.reporting.command import main, report
+from modelkit.reporting.story import ReportWarning, figures, summary
 
 MARKUP = ["<img src=x onerror=document.title=1>", '</script><a href="#x">R&amp;D</a>', "01"]
 

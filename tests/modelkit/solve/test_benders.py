@@ -9,11 +9,11 @@ from pytest import approx
 from modelkit import SolveError
 from modelkit.context import Context
 from modelkit.schema import Case, Solver
-from modelkit.solve import split as splitting
-from modelkit.solve.benders import Benders
-from modelkit.solve.matrices import Matrices
+from modelkit.solve.core.matrices import Matrices
+from modelkit.solve.core.program import Program
+from modelkit.solve.decomposition import split as splitting
+from modelkit.solve.decomposition.benders import Benders
 from modelkit.solve.modelling import new_model, strict_semantics
-from modelkit.solve.program import Program
 
 EXACT = Solver(gap=0)
 DAY, SITE, ROW = (pd.RangeIndex(3, name=name) for name in ("day", "site", "row"))

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from modelkit import SolveError
 from modelkit.schema import Solver
-from modelkit.solve.cones import Cones, solve_with_cones
-from modelkit.solve.matrices import Matrices
-from modelkit.solve.program import Program
+from modelkit.solve.core.matrices import Matrices
+from modelkit.solve.core.program import Program
+from modelkit.solve.search.cones import Cones, solve_with_cones
 
 
 def disc(direction, radius, integer=False, least=-20):

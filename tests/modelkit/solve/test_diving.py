@@ -4,10 +4,10 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import sparse
 
-from modelkit.solve.diving import dive
-from modelkit.solve.exclusive import Pairs, solve_exclusive, solve_like
-from modelkit.solve.matrices import Matrices
-from modelkit.solve.program import Program
+from modelkit.solve.core.matrices import Matrices
+from modelkit.solve.core.program import Program
+from modelkit.solve.search.diving import dive
+from modelkit.solve.search.exclusive import Pairs, solve_exclusive, solve_like
 
 FIRST_TWO = Pairs(np.array([[0], [1]]), np.full((2, 1), np.inf), np.full((2, 1), -1))
 

@@ -9,9 +9,9 @@ from pytest import approx
 
 from modelkit import InputError, SolveError
 from modelkit.schema import Solver
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.verdict import verified, with_integers_fixed
 from modelkit.solve.modelling import new_model, strict_semantics
-from modelkit.solve.once import verified, with_integers_fixed
-from modelkit.solve.program import Program
 
 PLANT = pd.Index(["a", "b", "c"], name="plant")
 

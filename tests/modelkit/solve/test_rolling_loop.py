@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from modelkit.solve.rolling import spans
+from modelkit.solve.horizon.rolling import spans
 
 
 def test_windows_follow_the_clock_over_uneven_steps():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from modelkit.solve.swarm import Swarm, leap, search
+from modelkit.solve.search.swarm import Swarm, leap, search
 
 ALGORITHMS = ["particle", "rat", "hybrid"]
 LOWER, UPPER = np.array([0.0, 1, 2]), np.array([10.0, 10, 10])

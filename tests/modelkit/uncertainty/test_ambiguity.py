@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize_scalar
 
 from modelkit import InputError
-from modelkit.solve.cones import solve_with_cones
+from modelkit.solve.core.program import Program
 from modelkit.solve.modelling import new_model, strict_semantics
-from modelkit.solve.program import Program
+from modelkit.solve.search.cones import solve_with_cones
 from modelkit.uncertainty.ambiguity import (
     Ambiguity,
     DistanceSet,

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modelkit import InputError
-from modelkit.uncertainty.clustering import cluster, elbow, elbow_curve
-from modelkit.uncertainty.hypercube import latin_hypercube, sample_clusters
+from modelkit.uncertainty.sampling.clustering import cluster, elbow, elbow_curve
+from modelkit.uncertainty.sampling.hypercube import latin_hypercube, sample_clusters
 
 
 def test_clusters_by_hand():

@@ -5,11 +5,11 @@ from scipy.signal import lfilter
 
 from modelkit import InputError
 from modelkit.schema import validate
-from modelkit.uncertainty import markov
 from modelkit.uncertainty.generators import Sampling, fit_generator, random_stream
-from modelkit.uncertainty.history import hour_of_year, standard_offset, to_days
-from modelkit.uncertainty.rates import Rate, compound
-from modelkit.uncertainty.resemblance import compare, statistics
+from modelkit.uncertainty.sampling import markov
+from modelkit.uncertainty.sampling.history import hour_of_year, standard_offset, to_days
+from modelkit.uncertainty.sampling.rates import Rate, compound
+from modelkit.uncertainty.sampling.resemblance import compare, statistics
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from modelkit.uncertainty.noise import drifting_factors
 from modelkit.uncertainty.risk import tail_risk
+from modelkit.uncertainty.sampling.noise import drifting_factors
 
 
 def test_tail_splits_an_atom():

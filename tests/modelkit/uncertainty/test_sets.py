@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modelkit import InputError
+from modelkit.solve.core.program import Program
 from modelkit.solve.modelling import new_model, strict_semantics
-from modelkit.solve.program import Program
 from modelkit.uncertainty.sets import Box, Budgeted, CorrelatedBudgeted
 
 seeds = st.integers(0, 10_000)

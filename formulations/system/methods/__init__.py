@@ -1,0 +1,1 @@
+"""The ways to solve a site. Each takes any mix of components."""

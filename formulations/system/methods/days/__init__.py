@@ -1,0 +1,1 @@
+"""Decomposition by typical day, for designs with many on/off decisions."""

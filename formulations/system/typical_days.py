@@ -1,0 +1,35 @@
+"""A site on typical days."""
+
+import xarray as xr
+
+from formulations.components.common import is_label
+from modelkit.context import Context
+from modelkit.data.time.typical_days import TypicalDays, condense, group_days, steps_a_day
+
+
+def on_typical_days(site: xr.Dataset, spec: TypicalDays | None, context: Context) -> xr.Dataset:
+    """All scenarios share one sequence of days."""
+    if spec is None:
+        return site
+    grouping = group_days(site, spec, _peak_days(site) if spec.peaks else [])
+    merged = len(grouping.central) < len(grouping.sequence)
+    if merged and spec.by == "cluster" and "grid" in site.dims and site.grid_peak_charge.any():
+        context.note(
+            "Clusters mix months, so peak charges are approximate. typical_days.by=calendar "
+            "keeps the months apart."
+        )
+    return condense(site, grouping, spec.profile)
+
+
+def _peak_days(site: xr.Dataset) -> list[int]:
+    """The day of each carrier's highest demand, and of each generator's least available output."""
+    steps, stress = steps_a_day(site), []
+    if "demand" in site.dims:
+        carriers = is_label(site, "carrier", site.demand_carrier)
+        load = xr.dot(site.demand_power, carriers, dim="demand").coarsen(time=steps).max()
+        stress += list(load.transpose("carrier", ...))
+    if "generator" in site.dims:
+        output = site.generator_availability.coarsen(time=steps).sum()
+        stress += list(-output.transpose("generator", ...))
+    worst = [daily.max(set(daily.dims) - {"time"}).values.round(9) for daily in stress]
+    return sorted({int(daily.argmax()) for daily in worst if daily.max() > daily.min()})

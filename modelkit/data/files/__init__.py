@@ -1,0 +1,1 @@
+"""From bytes on disk to tables of text, numbers and dates."""

@@ -1,0 +1,1 @@
+"""Clocks, gaps, resampling and typical days."""

@@ -1,0 +1,1 @@
+"""Interval and day-ahead forecasts."""

@@ -1,0 +1,175 @@
+"""The key figures and the small tables of a report."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from modelkit.reporting.story import has_costs
+from modelkit.reporting.sweep_table import Jobs
+from modelkit.reporting.words import (
+    NEGLIGIBLE,
+    capital,
+    cell,
+    entries,
+    headline,
+    rounded,
+    title_of,
+    unit_of,
+    with_unit,
+)
+
+_MOST_ROWS = 15
+_MOST_JOBS = 500
+_MOST_OUTCOMES = 6
+_GAP = "the most that any other plan could gain"
+_STATUS = {
+    "optimal": "solved to the gap that was asked for",
+    "feasible": "stopped early: a better plan may exist",
+    "simulated": "evaluated, with no proof that it is the best",
+}
+
+
+class Tile(NamedTuple):
+    title: str
+    value: str
+    remark: str = ""
+    is_warning: bool = False
+
+
+class Table(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    #: One letter for each column: `n` for a number, `t` for text, `p` for preformatted text.
+    kinds: str
+    remark: str = ""
+    is_wide: bool = False
+
+
+def result_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
+    tables = [_costs(result.cost)] if has_costs(result) else []
+    groups: dict[tuple[Hashable, ...], list[xr.DataArray]] = {}
+    for array in headline(result):
+        if "time" not in array.dims and not (array.name == "cost" and has_costs(result)):
+            groups.setdefault(array.dims, []).append(array)
+    for dims, arrays in groups.items():
+        if not dims:
+            tables.append(Table("Key figures", (), list(map(_scalar, arrays)), "tnt"))
+        elif len(dims) == 1 and len(arrays) > 2 and _fit_side_by_side(arrays):
+            tables.append(_side_by_side(arrays))
+        else:
+            tables += map(_values, arrays)
+    return _tiles(result), sorted(tables, key=lambda table: table.is_wide)
+
+
+def _tiles(result: xr.Dataset) -> list[Tile]:
+    tiles = []
+    if np.isfinite(objective := result.attrs.get("objective", np.nan)):
+        unit = remark = ""
+        if has_costs(result) and np.isclose(result.cost.sum(), objective, rtol=1e-4):
+            unit, remark = unit_of(result.cost), "the sum of the costs below"
+            if abs(result.cost.to_series().get("risk_premium", 0)) > NEGLIGIBLE:
+                remark = "the expected cost, plus a risk premium (not a payment)"
+        tiles.append(Tile("Objective", f"{rounded(objective)} {unit}", remark))
+    if status := result.attrs.get("status"):
+        tiles.append(Tile("Status", status, _STATUS.get(status, ""), status == "feasible"))
+    if np.isfinite(gap := result.attrs.get("gap", np.nan)):
+        tiles.append(Tile("Gap", _percent(gap), _GAP))
+    elif status == "feasible":
+        tiles.append(Tile("Gap", "unknown", "no bound was proven", is_warning=True))
+    return tiles
+
+
+def _percent(gap: float) -> str:
+    if not np.isfinite(gap):
+        return "–"
+    return "< 0.01%" if NEGLIGIBLE < gap < 1e-4 else f"{100 * round(gap, 4):z.4g}%"
+
+
+def _scalar(array: xr.DataArray) -> tuple[str, str, str]:
+    title, value, unit = title_of(array), array.values[()], entries(array).unit[0]
+    if title.startswith("Share of") and not unit and array.dtype.kind == "f":
+        return title, cell(round(100 * value, 1)), "%"
+    return title, cell(value), unit
+
+
+def _fit_side_by_side(arrays: list[xr.DataArray]) -> bool:
+    return all(a.size <= _MOST_ROWS and entries(a).unit.nunique() == 1 for a in arrays)
+
+
+def _side_by_side(arrays: list[xr.DataArray]) -> Table:
+    dim = str(arrays[0].dims[0])
+    columns = [capital(dim), *(with_unit(title_of(a), entries(a).unit[0]) for a in arrays)]
+    cells = [map(cell, array.values) for array in arrays]
+    rows = list(zip(entries(arrays[0]).label, *cells, strict=True))
+    return Table(f"By {dim}", columns, rows, "t" + "n" * len(arrays), is_wide=True)
+
+
+def _costs(cost: xr.DataArray) -> Table:
+    terms = entries(cost)
+    terms = terms[terms.value.abs() > NEGLIGIBLE]
+    digits = 0 if terms.value.abs().max() >= 1000 else 2
+    rows = [*zip(terms.label, terms.value, strict=True), ("Total", terms.value.sum())]
+    remark = "A negative cost is a revenue or a saving." if (terms.value < 0).any() else ""
+    texts = [(label, f"{value:z,.{digits}f}") for label, value in rows]
+    return Table(with_unit("Costs", unit_of(cost)), (), texts, "tn", remark)
+
+
+def _values(array: xr.DataArray) -> Table:
+    rows, left_out = entries(array).dropna(), []
+    if len(rows) > _MOST_ROWS and array.dtype.kind in "biuf":
+        is_zero = rows.value.astype(float).abs() <= NEGLIGIBLE
+        left_out += [f"{is_zero.sum():,} zeros"] if is_zero.any() else []
+        rows = rows[~is_zero]
+    if len(rows) > _MOST_ROWS:
+        left_out.insert(0, f"{len(rows) - _MOST_ROWS:,} more values")
+    if array.ndim == 1 and all(label.isdigit() for label in rows.label):
+        rows["label"] = [f"{array.dims[0]} {label}" for label in rows.label]
+    texts = [(row.label, cell(row.value), row.unit) for row in rows[:_MOST_ROWS].itertuples()]
+    remark = f"Not shown: {' and '.join(left_out)}." if left_out else ""
+    return Table(title_of(array), (), texts, "tnt" if array.dtype.kind in "iuf" else "ttt", remark)
+
+
+def sweep_facts(sweep: xr.Dataset) -> tuple[list[Tile], list[Table]]:
+    jobs = Jobs.of(sweep)
+    failed, objective = jobs.facts.drop(jobs.solved), jobs.objective()
+    count = f"{len(jobs.solved):,} of {len(jobs.facts):,}"
+    tiles, tables = [Tile("Jobs with a result", count, "", is_warning=not failed.empty)], []
+    if objective.values.notna().any():
+        for title, job in (
+            ("Lowest objective", objective.values.idxmin()),
+            ("Highest objective", objective.values.idxmax()),
+        ):
+            value = f"{rounded(objective.values[job])} {objective.unit}"
+            tiles.append(Tile(title, value, jobs.setting(job)))
+    if np.isfinite(gap := jobs.facts.gap.max()):
+        tiles.append(Tile("Largest gap", _percent(gap), _GAP))
+    if not failed.empty:
+        rows = [
+            (row.job, jobs.setting(row.Index), row.status, row.cause or "It has not ended.")
+            for row in failed.itertuples()
+        ]
+        columns = ("Job", "Swept values", "Status", "Cause")
+        tables.append(Table("Jobs without a result", columns, rows, "tttp", is_wide=True))
+    return tiles, tables + ([] if jobs.solved.empty else [_solved(jobs)])
+
+
+def _solved(jobs: Jobs) -> Table:
+    decisions = sorted(jobs.decisions(), key=lambda outcome: not outcome.spread)
+    outcomes = [jobs.objective(), *decisions[:_MOST_OUTCOMES]]
+    rows = [
+        [
+            jobs.facts.job[job],
+            *(jobs.typed(job, key) for key in jobs.keys),
+            jobs.facts.status[job],
+            _percent(jobs.facts.gap[job]),
+            *(cell(outcome.values[job]) for outcome in outcomes),
+        ]
+        for job in jobs.solved[:_MOST_JOBS]
+    ]
+    columns = ["Job", *jobs.keys, "Status", "Gap", *(outcome.heading for outcome in outcomes)]
+    kinds = "t" * (len(jobs.keys) + 2) + "n" * (len(outcomes) + 1)
+    remark = f"The first {_MOST_JOBS} are shown." if len(jobs.solved) > _MOST_JOBS else ""
+    return Table("Jobs with a result", columns, rows, kinds, remark, is_wide=True)

@@ -1,0 +1,1 @@
+"""A model as arrays in HiGHS, its solution, and the verdict on it."""

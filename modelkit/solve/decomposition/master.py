@@ -1,0 +1,104 @@
+"""The master problem of Benders decomposition: the first stage, and the cuts found so far."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from modelkit.errors import SolveError
+from modelkit.schema import Solver
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.decomposition.block import Cut
+from modelkit.solve.decomposition.split import Split
+
+#: Looks at a master solution, adds rows to the program if it objects, and says whether it did.
+RefineMaster = Callable[[Program, Solution], bool]
+
+
+class Master:
+    def __init__(self, split: Split, solver: Solver, refine: RefineMaster | None = None) -> None:
+        self.split, self.refine = split, refine
+        # Its cuts need no more than HiGHS, whichever solver takes the blocks.
+        self.program = Program(split.master, Solver(gap=solver.gap / 4, threads=solver.threads))
+        self.program.set_options(mip_heuristic_run_feasibility_jump=False)
+        self.whole = np.flatnonzero(split.master.integer)
+        self.program.set_integer(self.whole, False)
+        self._least = np.array([block.least_cost for block in split.blocks])
+        #: Blocks whose cost has no lower bound yet. It counts as zero, so the master has none.
+        self.unpriced = np.isinf(self._least)
+        self.program.set_bounds(
+            split.costs, np.where(self.unpriced, 0, self._least), np.where(self.unpriced, 0, np.inf)
+        )
+        self._valuer = Program(split.master, Solver(threads=solver.threads))
+        self._valuer.set_integer(self.whole, False)
+
+    def require_integers(self) -> None:
+        self.program.set_integer(self.whole, True)
+
+    def add(self, cuts: Sequence[Cut], state: np.ndarray) -> None:
+        """Add one cut for each block, all found at `state`."""
+        priced = np.array([cut.solution is not None for cut in cuts])
+        slopes, values = np.array([cut.slope for cut in cuts]), np.array([c.value for c in cuts])
+        slopes[abs(slopes) < 1e-11 * abs(slopes).max(axis=1, keepdims=True, initial=0)] = 0
+        # Slopes add up over thousands of steps; a cut is scaled to keep the master well posed.
+        size = abs(slopes).max(axis=1, initial=0)
+        size = np.where(priced, np.sqrt(size.clip(min=1)), size.clip(1e-3, 1e3))
+        matrix = sparse.lil_array((len(cuts), len(self.program.data.cost)))
+        matrix[:, self.split.state] = slopes / size[:, None]
+        matrix[np.flatnonzero(priced), self.split.costs[priced]] = -1 / size[priced]
+        self.program.add_rows(matrix, -np.inf, (slopes @ state - values) / size)
+        self.program.set_bounds(self.split.costs[priced & self.unpriced], -np.inf, np.inf)
+        self.unpriced &= ~priced
+
+    def solve(self, lower: np.ndarray | None = None, upper: np.ndarray | None = None) -> Solution:
+        """The optimum over the cuts, with the state inside a box if one is given."""
+        data, state = self.split.master, self.split.state
+        self.program.set_bounds(
+            state,
+            data.lower[state] if lower is None else np.maximum(lower, data.lower[state]),
+            data.upper[state] if upper is None else np.minimum(upper, data.upper[state]),
+        )
+        return self._settled(self.program)
+
+    def interior(self, level: float) -> np.ndarray | None:
+        """A point well inside the last box, among those where the cuts allow `level` or less."""
+        data = self.program.data.copy()
+        size = max(abs(level), 1.0) / 1e3
+        data.matrix = sparse.vstack([data.matrix, data.cost[None] / size], format="csr")
+        data.row_lower = np.append(data.row_lower, -np.inf)
+        data.row_upper = np.append(data.row_upper, level / size)
+        data.cost[:] = 0
+        program = Program(data, self.program.solver)
+        program.set_options(solver="ipx", run_crossover="off", presolve="off")
+        try:
+            return program.solve(explain=False).x
+        except SolveError:
+            return None
+
+    def value(self, x: np.ndarray, costs: Sequence[float]) -> Solution:
+        """The true objective of the master point `x`, given each block's cost there."""
+        fixed = np.union1d(self.split.state, self.whole)
+        self._valuer.set_bounds(fixed, x[fixed], x[fixed])
+        self._valuer.set_bounds(self.split.costs, costs, costs)
+        self._valuer.set_options(primal_feasibility_tolerance=1e-5)
+        return self._settled(self._valuer)
+
+    def _settled(self, program: Program) -> Solution:
+        solution = self._solve(program)
+        while self.refine and self.refine(program, solution):
+            solution = self._solve(program)
+        return solution
+
+    @staticmethod
+    def _solve(program: Program) -> Solution:
+        try:
+            return program.solve(explain=False)
+        except SolveError as error:
+            if error.status != "infeasible" or not program.data.integer.any():
+                raise
+        # For an integer program HiGHS cannot tell infeasible from unbounded; its LP can.
+        relaxed = Program(program.data)
+        relaxed.set_integer(np.flatnonzero(relaxed.data.integer), False)
+        relaxed.solve(explain=False)
+        raise SolveError("The model is infeasible.", "infeasible")

@@ -1,0 +1,212 @@
+"""Solve any model over time in a rolling horizon, by cutting windows from its matrix.
+
+The model is built once, for the whole period. A row belongs to the latest step that it mentions.
+A window has the rows and columns of its steps; what has been carried out is constant, which hands
+on storage levels, ramps and the like. A column without a step, such as a billing peak, is in every
+window, within the bounds that the past has put on it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from modelkit.context import Context
+from modelkit.errors import InputError, SolveError
+from modelkit.solve.core.matrices import Layout, LayoutPart, Matrices
+from modelkit.solve.core.program import Program
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.verdict import verified
+from modelkit.solve.horizon.rolling import Span, roll
+from modelkit.solve.search.exclusive import Pairs, solve_exclusive
+
+
+class Targets(NamedTuple):
+    """Rows of the form `>=` that may each be missed by up to `slack`, if nothing else works."""
+
+    rows: np.ndarray
+    slack: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Plan:
+    rows: np.ndarray
+    columns: np.ndarray
+    solution: Solution
+
+
+def solve_in_windows(
+    program: Program,
+    pairs: Pairs,
+    windows: list[Span],
+    times: pd.DatetimeIndex,
+    context: Context,
+    targets: Targets | None = None,
+    prorate: bool = False,
+) -> Solution:
+    """A checked solution of `program`, whose model runs over the dimension `time`.
+
+    Its duals are those of the window that carried out each step. No bound is proven.
+    With `prorate`, a window pays for a timeless column only by its share of the rows to come.
+    """
+    cutter = _Cutter(program, pairs, targets, prorate, context)
+    cutter.refuse_wide_rows(max(span.stop - span.start for span in windows))
+    x = np.zeros(len(program.data.cost))
+    duals: np.ndarray | None = np.zeros(len(program.data.row_lower))
+    for plan, _ in roll(windows, x, cutter.plan, cutter.carry_out, times, context):
+        if duals is None or plan.solution.duals is None:
+            duals = None
+        else:
+            duals[plan.rows] = plan.solution.duals[: len(plan.rows)]
+        if plan.solution.status != "optimal":
+            context.note("In some windows the solver stopped before the plan was optimal.")
+    objective = float(program.data.cost @ x)
+    return verified(
+        program, Solution("feasible", objective, np.nan, x, duals, None, program.layout)
+    )
+
+
+class _Cutter:
+    def __init__(
+        self,
+        program: Program,
+        pairs: Pairs,
+        targets: Targets | None,
+        prorate: bool,
+        context: Context,
+    ) -> None:
+        assert program.layout
+        self.program, self.layout, self.pairs = program, program.layout, pairs
+        self.targets, self.context = targets or Targets(np.empty(0, int), np.empty(0)), context
+        #: The whole problem, with the bounds that the past has added.
+        self.data = replace(program.data.copy(), matrix=program.data.matrix.copy())
+        self.data.matrix.eliminate_zeros()
+        self.column_step = _column_steps(self.layout, len(self.data.cost))
+        self.row_step = self._over_rows(self.column_step + 1.0) - 1
+        self.open = (self.column_step < 0) & (self.data.lower < self.data.upper)
+        self._prorated = np.flatnonzero(self.open & prorate)
+        self._uses = (self.data.matrix[:, self._prorated] != 0).T.astype(float)
+        self._rows, self._columns = _by_step(self.row_step), _by_step(self.column_step)
+        self._pairs = _by_step(self.column_step[pairs.flows[0]])
+
+    def _over_rows(self, values: np.ndarray) -> np.ndarray:
+        """For each row, the highest of its columns' non-negative `values`."""
+        matrix = self.data.matrix
+        spread = sparse.csr_array(
+            (values[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
+        )
+        return spread.max(axis=1).toarray().ravel().astype(int)
+
+    def refuse_wide_rows(self, longest: int) -> None:
+        steps = self.column_step
+        last = steps.max() + 1.0
+        earliest = last - self._over_rows(np.where(steps < 0, 0, last - steps))
+        shared = (self.data.matrix != 0).astype(int) @ self.open.astype(int)
+        for bad, cause in (
+            (self.row_step - earliest > longest, "spans more steps than a window has"),
+            ((shared > 1) & (self.row_step >= 0), "ties a step to several timeless variables"),
+        ):
+            if bad.any():
+                place = self.layout.word(*self.layout.locate_row(int(bad.argmax())))
+                raise InputError(f"rolling: the constraint '{place}' {cause}.")
+
+    def plan(self, span: Span, x: np.ndarray) -> _Plan:
+        rows, columns = self._rows(span.start, span.stop), self._columns(span.start, span.stop)
+        if self._prorated.size:
+            to_come, later = (self._uses @ (self.row_step >= at) for at in (span.start, span.stop))
+            share = 1 - later / to_come.clip(min=1)
+            self.data.cost[self._prorated] = share * self.program.data.cost[self._prorated]
+        try:
+            return _Plan(rows, columns, self._solve(span, rows, columns, x))
+        except SolveError as error:
+            if error.status != "infeasible" or not self._lower_targets(rows, columns, x):
+                raise
+        return _Plan(rows, columns, self._solve(span, rows, columns, x))
+
+    def carry_out(self, span: Span, x: np.ndarray, plan: _Plan) -> np.ndarray:
+        """Write the steps that are kept into `x`, in place."""
+        kept = self.column_step[plan.columns] < span.keep
+        x[plan.columns[kept]] = plan.solution.x[kept]
+        if self.open.any():
+            self._bound_by_past(self._rows(span.start, span.keep), x)
+        return x
+
+    def _cut(self, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Matrices:
+        past = x.copy()
+        past[columns] = 0
+        fixed = self.data.matrix[rows] @ past
+        part = self.data.take(rows, columns)
+        return replace(part, row_lower=part.row_lower - fixed, row_upper=part.row_upper - fixed)
+
+    def _solve(self, span: Span, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Solution:
+        layout = LayoutPart(self.layout, rows, columns)
+        window = Program(self._cut(rows, columns, x), self.program.solver, None, layout)
+        position = np.full(len(x) + 1, -1)
+        position[columns] = np.arange(len(columns))
+        pairs, inside = self.pairs, self._pairs(span.start, span.stop)
+        flows, sizes = position[pairs.flows[:, inside]], position[pairs.size[:, inside]]
+        return solve_exclusive(window, Pairs(flows, pairs.reach[:, inside], sizes))
+
+    def _bound_by_past(self, rows: np.ndarray, x: np.ndarray) -> None:
+        """A row of the past that holds one timeless variable is now a bound on it."""
+        data, rows = self.data, rows[self.row_step[rows] >= 0]
+        matrix = data.matrix[rows]
+        fixed, entries = matrix @ np.where(self.open, 0, x), matrix.tocoo()
+        own = self.open[entries.col]
+        row, column = entries.row[own], entries.col[own]
+        sides = np.array([data.row_lower[rows], data.row_upper[rows]]) - fixed
+        lower, upper = np.sort(sides[:, row] / entries.data[own], axis=0)
+        np.maximum.at(data.lower, column, np.minimum(lower, x[column]))
+        np.minimum.at(data.upper, column, np.maximum(upper, x[column]))
+
+    def _lower_targets(self, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> bool:
+        """Lower the window's targets by the least that makes it feasible, if any does."""
+        inside = np.isin(self.targets.rows, rows)
+        if not inside.any():
+            return False
+        missable, part = self.targets.rows[inside], self._cut(rows, columns, x)
+        count = len(missable)
+        elastic = Matrices(
+            sparse.hstack([part.matrix, (rows[:, None] == missable) * 1.0], format="csr"),
+            *(part.row_lower, part.row_upper, np.append(0 * part.cost, np.ones(count))),
+            np.append(part.lower, np.zeros(count)),
+            np.append(part.upper, self.targets.slack[inside]),
+            np.append(part.integer, np.zeros(count, bool)),
+        )
+        try:
+            missed = Program(elastic, self.program.solver).solve(explain=False).x[-count:]
+        except SolveError:
+            return False
+        self.data.row_lower[missable] -= missed
+        self.program.set_rhs(missable, self.data.row_lower[missable])
+        for row, amount in zip(missable[missed > 1e-9], missed[missed > 1e-9], strict=True):
+            place = self.layout.word(*self.layout.locate_row(int(row)))
+            self.context.note(
+                f"The {place} is missed by {amount:.4g}: it came into the horizon too late."
+            )
+        return True
+
+
+def _column_steps(layout: Layout, count: int) -> np.ndarray:
+    """The step of each column; -1 for one that has none."""
+    steps, time = np.full(count + 1, -1), layout.model.variables.indexes["time"]
+    for name in layout.model.variables:
+        columns: Any = layout.columns(name)
+        if "time" in columns.dims:
+            steps[columns.transpose(..., "time").values] = time.get_indexer(columns.indexes["time"])
+    return steps[:-1]
+
+
+def _by_step(steps: np.ndarray) -> Callable[[int, int], np.ndarray]:
+    """A look-up of the positions that have no step, or one from `start` up to `stop`."""
+    order = np.argsort(steps, kind="stable")
+    ordered = steps[order]
+
+    def between(start: int, stop: int) -> np.ndarray:
+        timeless, first, last = ordered.searchsorted([0, start, stop])
+        return np.sort(np.append(order[:timeless], order[first:last]))
+
+    return between

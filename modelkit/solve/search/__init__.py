@@ -1,0 +1,1 @@
+"""Procedures that solve one program many times: branching, diving, cuts and fronts."""
