@@ -1,17 +1,14 @@
 """The time steps of a case."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import PositiveFloat
 
-from modelkit.data.reading.even_steps import MOST_STEPS
-from modelkit.data.reading.options import Moment, TimeZone
-from modelkit.data.time.clock import HOUR, fixed_zone
+from modelkit.data.time.clock import HOUR, MOST_STEPS, fixed_zone
 from modelkit.data.time.gaps import step_hours
+from modelkit.data.time.moments import Moment, TimeZone
+from modelkit.data.time.steps import Axis
 from modelkit.errors import InputError
 from modelkit.schema import Schema, key
 
@@ -35,54 +32,6 @@ class Time(Schema):
     timezone: TimeZone | None = key(
         None, "Zone of `start`, of patterns, and of files that state none."
     )
-
-
-@dataclass(frozen=True)
-class Axis:
-    #: The start of each step, in UTC without a zone.
-    time: pd.DatetimeIndex
-    #: Hours that each step lasts.
-    duration: np.ndarray
-    #: Times that each step counts in a year.
-    weight: np.ndarray
-    timezone: str = "UTC"
-    #: Where `note` writes. `infer_axis` makes it the run's own list.
-    notes: list[str] = field(default_factory=list, compare=False, repr=False)
-
-    def note(self, message: str) -> None:
-        if message not in self.notes:
-            self.notes.append(message)
-
-    @cached_property
-    def local(self) -> pd.DatetimeIndex:
-        return self.time.tz_localize("UTC").tz_convert(self.timezone)
-
-    def array(self, values: np.ndarray | float) -> xr.DataArray:
-        return self._empty.copy(deep=False, data=np.broadcast_to(values, len(self.time)).copy())
-
-    @cached_property
-    def _empty(self) -> xr.DataArray:
-        return xr.DataArray(np.zeros(len(self.time)), [self.time])
-
-    def daily(self, weekday: list[float], weekend: list[float]) -> np.ndarray:
-        """The mean of a weekly pattern over each step, from the pattern's running integral."""
-        days = [weekday] * 5 + [weekend] * 2
-        widths = np.concatenate([np.full(len(day), 24 / len(day)) for day in days])
-        edges = np.append(0, widths.cumsum())
-        integral = np.append(0, (np.concatenate(days) * widths).cumsum())
-        local = self.local
-        start = np.asarray(
-            local.dayofweek * 24 + local.hour + local.minute / 60 + local.second / 3600
-        )
-
-        def until(hour: np.ndarray) -> np.ndarray:
-            return hour // 168 * integral[-1] + np.interp(hour % 168, edges, integral)
-
-        return ((until(start + self.duration) - until(start)) / self.duration).round(10)
-
-    def dataset(self) -> xr.Dataset:
-        steps = {"duration": self.array(self.duration), "weight": self.array(self.weight)}
-        return xr.Dataset(steps, attrs={"timezone": self.timezone})
 
 
 def make_axis(spec: Time, data: xr.Dataset | None = None, length: int | None = None) -> Axis:

@@ -1,7 +1,7 @@
 """Anything that varies over time in a case: a constant, a list, a pattern or a file's column."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -104,7 +104,7 @@ def resolve_series(
         )
     unit = unit or _natural_unit(stated)
     if "time" not in column.dims:
-        values = _one_row_a_step(column, axis, context, place)
+        values = _one_row_a_step(column, axis, context, place) * _month_factors(spec, axis)
         values = _in_unit(values, stated, unit, axis.duration, context, place)
         return _finish(spec, values, axis, place, low, high)
     times = column.indexes["time"]
@@ -114,7 +114,8 @@ def resolve_series(
     own, hours = (step_hours(times), axis.duration) if summed else (1.0, 1.0)
     noting = replace(axis, notes=context.notes)
     by_calendar = spec.calendar or column.typical_year
-    values = to_axis(column.copy(data=rows / own), noting, place, by_calendar) * hours
+    rates = column.copy(data=rows / own)
+    values = hours * _by_month(spec, noting, lambda part: to_axis(rates, part, place, by_calendar))
     if spec.mean is None and not spec.monthly and not summed:  # A mean must not hide a bad row.
         end = axis.time[-1] + pd.Timedelta(hours=axis.duration[-1])
         used = (times >= axis.time[0]) & (times < end) & ~np.isnan(rows)
@@ -200,8 +201,6 @@ def _in_unit(
 def _finish(
     spec: Series, values: np.ndarray, axis: Axis, where: str, low: float, high: float
 ) -> xr.DataArray:
-    if spec.monthly:
-        values = values * np.array(spec.monthly)[axis.local.month - 1]
     if spec.mean is not None and np.isfinite(values).all():
         mean = np.average(values, weights=axis.duration * axis.weight)
         if mean == 0:
@@ -232,10 +231,22 @@ def _typed_values(spec: Series, axis: Axis, where: str) -> np.ndarray:
                 f"{where}: {len(spec.values)} values for {len(axis.time)} steps. "
                 "To repeat a day, write {daily: [...]}."
             )
-        return np.array(spec.values, dtype=float)
-    if spec.daily is not None:
-        return axis.daily(spec.daily, spec.weekend or spec.daily)
-    return np.full(len(axis.time), 1.0 if spec.value is None else spec.value)
+        return np.array(spec.values, dtype=float) * _month_factors(spec, axis)
+    if daily := spec.daily:
+        return _by_month(spec, axis, lambda part: part.daily(daily, spec.weekend or daily))
+    return (1.0 if spec.value is None else spec.value) * _month_factors(spec, axis)
+
+
+def _by_month(spec: Series, axis: Axis, values_of: Callable[[Axis], np.ndarray]) -> np.ndarray:
+    """Each step's mean of the values times their month's factor."""
+    if not spec.monthly:
+        return values_of(axis)
+    factors = np.array(spec.monthly)
+    return axis.mean(lambda part: values_of(part) * factors[part.local.month - 1])
+
+
+def _month_factors(spec: Series, axis: Axis) -> np.ndarray:
+    return _by_month(spec, axis, lambda part: np.ones(len(part.time)))
 
 
 def find_series(item: Any, where: str = "") -> Iterator[tuple[str, Series]]:

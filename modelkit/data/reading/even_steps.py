@@ -7,12 +7,11 @@ import pandas as pd
 
 from modelkit.data.files.text_rows import check_cells
 from modelkit.data.reading.file_contents import Record
-from modelkit.data.time.clock import HOUR, localize, to_utc, usual_step
+from modelkit.data.time.clock import HOUR, MOST_STEPS, localize, to_utc, usual_step
 from modelkit.data.time.gaps import word_times
 from modelkit.data.units import is_amount
 from modelkit.errors import InputError
 
-MOST_STEPS = 10_000_000
 #: Columns that follow each row to the end, for messages.
 _FILE, _LINE, _LENGTH = "\0file", "\0line", "\0length"
 

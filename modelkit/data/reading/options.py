@@ -1,52 +1,18 @@
 """The options of a time-series file, which `read`, series and weather share."""
 
-from datetime import date
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo, available_timezones
 
-import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, field_validator
+from pydantic import BeforeValidator, field_validator
 
 from modelkit.data.files.text_table import FileOptions
-from modelkit.errors import suggest
+from modelkit.data.time.moments import Moment, TimeZone
 from modelkit.schema import key
-
-
-def is_zone(name: Any) -> bool:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError, TypeError):
-        return False
-    return True
-
-
-def _known_zone(name: str) -> str:
-    if not is_zone(name):
-        near = suggest(name, sorted(available_timezones()))
-        hint = f" {near}" if near.startswith("Did") and "/" in name else ""
-        raise ValueError(f"'{name}' is not a time zone, such as Europe/Rome or UTC.{hint}")
-    return name
-
-
-def _is_a_date(text: str) -> str:
-    try:
-        if 1700 <= pd.to_datetime(text, format="ISO8601").year <= 2200:
-            return text
-    except ValueError:
-        pass
-    raise ValueError(f"'{text}' is not a date like 2024-03-02 18:00.")
 
 
 def _listed(given: Any) -> Any:
     return given if given is None or isinstance(given, list | tuple) else [given]
 
 
-TimeZone = Annotated[str, AfterValidator(_known_zone)]
-Moment = Annotated[
-    str,
-    BeforeValidator(lambda given: str(given) if isinstance(given, date) else given),
-    AfterValidator(_is_a_date),
-]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 Fill = Literal["interpolate", "previous", "day", "week", "zero"]
 

@@ -8,6 +8,7 @@ import pandas as pd
 from modelkit.errors import InputError
 
 HOUR = pd.Timedelta("1h")
+MOST_STEPS = 10_000_000
 _PART_HOURS = {3.5: "Asia/Tehran", 4.5: "Asia/Kabul", 5.5: "Asia/Kolkata", 5.75: "Asia/Kathmandu"}
 _PART_HOURS |= {6.5: "Asia/Yangon", 9.5: "Australia/Darwin", -3.5: "America/St_Johns"}
 _CHANGING = ("CET", "WET", "EET", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT", "Australia/Sydney")

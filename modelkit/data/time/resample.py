@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from modelkit.data.axis import Axis
 from modelkit.data.time.gaps import FILL_HINT, step_hours, word_gaps, word_times
+from modelkit.data.time.steps import Axis
 from modelkit.errors import InputError
 
 _DAY = 86400

@@ -9,7 +9,8 @@ import xarray as xr
 from modelkit.data.files.text_rows import check_cells
 from modelkit.data.files.text_table import frame_cells
 from modelkit.data.reading.file_contents import Record, from_cells
-from modelkit.data.reading.options import ReadOptions, is_zone
+from modelkit.data.reading.options import ReadOptions
+from modelkit.data.time.moments import is_zone
 from modelkit.errors import InputError
 
 

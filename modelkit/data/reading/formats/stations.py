@@ -14,8 +14,9 @@ from modelkit.data.reading.formats.common import (
     name_winds,
     set_site,
 )
-from modelkit.data.reading.options import ReadOptions, is_zone
+from modelkit.data.reading.options import ReadOptions
 from modelkit.data.time.clock import Stamps, fixed_zone
+from modelkit.data.time.moments import is_zone
 from modelkit.data.units import parse_unit
 from modelkit.errors import InputError
 
