@@ -83,6 +83,28 @@ def compose(loader: ConfigLoaderImpl, choices: Sequence[str]) -> dict[str, Any]:
     return config
 
 
+def preset(loader: ConfigLoaderImpl, choices: Sequence[str]) -> dict[str, Any]:
+    """The values that the files of `conf/` supply to a case, by full key."""
+    values: dict[str, Any] = {}
+    for default in loader.compute_defaults_list("config", list(choices), RunMode.RUN).defaults:
+        if default.config_path and not default.config_path.startswith("hydra/"):
+            source = loader.repository.load_config(default.config_path)
+            if source and source.provider == "main":
+                content = OmegaConf.to_container(source.config)
+                values |= flattened({default.package: content} if default.package else content)
+    return values
+
+
+def flattened(config: Any, prefix: str = "") -> dict[str, Any]:
+    """Every value, also those that hold others, by full key."""
+    values = {}
+    for name, value in config.items():
+        values[f"{prefix}{name}"] = value
+        if isinstance(value, dict):
+            values |= flattened(value, f"{prefix}{name}.")
+    return values
+
+
 def resolve(config: dict[str, Any]) -> dict[str, Any]:
     """Replace `${...}` interpolations, and refuse `???`."""
     try:

@@ -15,13 +15,13 @@ from linopy import Model
 from modelkit import overrides as override_rules
 from modelkit.algebra.export import check_format, export_model
 from modelkit.catalog import find_case
-from modelkit.config import compose, config_loader, resolve
+from modelkit.config import compose, config_loader, flattened, preset, resolve
 from modelkit.context import Context
 from modelkit.errors import InputError
 from modelkit.formulation import bundled_formulations, find_formulation
 from modelkit.results.assemble import model_result, stamp
 from modelkit.results.netcdf import check_writable, write_result
-from modelkit.schema import Case, validate
+from modelkit.schema import Case, idle_keys, validate
 from modelkit.solve.core.verdict import solve_model
 from modelkit.solve.modelling import strict_semantics
 
@@ -129,8 +129,9 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
     parsed = override_rules.parse([overrides] if isinstance(overrides, str) else overrides or ())
     choices = [o for o in parsed if _selects(loader, o)]
     changes = [o for o in parsed if o not in choices and not o.key_or_group.startswith("hydra.")]
+    picked = [str(choice.input_line) for choice in choices]
     with _blaming(file):
-        config = compose(loader, [str(choice.input_line) for choice in choices])
+        config = compose(loader, picked)
         named = [o.value() for o in changes if o.key_or_group == "formulation"]
         study = find_formulation(named[-1] if named else config.get("formulation"), file.parent)
         for change in changes:
@@ -139,6 +140,11 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
         checked = validate(study.Case, config)
     typed = frozenset(text for change in changes for text in override_rules.texts(change.value()))
     context = Context(checked, file.parent, typed, extender=_extend)
+    if idle := idle_keys(checked, config):
+        supplied, values = preset(loader, picked), flattened(config)
+        for name, reason in idle.items():
+            if name not in supplied or supplied[name] != values.get(name):
+                context.note(f"{name} has no effect: {reason.rstrip('.')}.")
     if checked.formulation not in bundled_formulations() and study.__file__:
         source = Path(study.__file__)  # The user's own formulation is an input like any other.
         context.path(source.name if source.parent == file.parent else str(source), "formulation")

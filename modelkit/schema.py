@@ -2,7 +2,7 @@
 
 import os
 import types
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -20,6 +20,14 @@ class Schema(BaseModel):
 
     #: Keys that exclude each other: an override that sets one drops the others.
     alternatives: ClassVar[tuple[str, ...]] = ()
+
+    def idle(self) -> dict[str, str]:
+        """The keys, possibly dotted, that have no effect beside the others, each with the reason.
+
+        List a key whether or not it was given: only those that were get a note, which reads
+        `KEY has no effect: REASON.` A key that holds others stands for all of them.
+        """
+        return {}
 
 
 def key(default: Any = ..., doc: str = "", unit: str | None = None, **limits: Any) -> Any:
@@ -144,6 +152,43 @@ def validate(schema: type[S], config: Mapping[str, Any]) -> S:
             problems.add(_word(schema, config, error))
         problems.raise_any()
         raise
+
+
+def idle_keys(case: Schema, config: Mapping[str, Any]) -> dict[str, str]:
+    """Each full key that `config` moves from its default to no effect, with the reason."""
+    given = dict(_given(case, config, ""))
+    reasons: dict[str, str] = {}
+    for prefix, value in given.items():
+        if isinstance(value, Schema):
+            for name, reason in value.idle().items():
+                reasons.setdefault(f"{prefix}{name}.", reason)
+    idle: dict[str, str] = {}
+    for prefix in given:  # A key comes before those that it holds.
+        if prefix in reasons and not prefix.startswith(tuple(idle)):
+            idle[prefix] = reasons[prefix]
+    return {prefix[:-1]: reason for prefix, reason in idle.items()}
+
+
+def _given(value: Any, written: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """`value` and all in it that was written and is no default, each by its key and a dot."""
+    yield prefix, value
+    parts: dict[str, Any] = {}
+    if isinstance(value, Schema):
+        for name, field in type(value).model_fields.items():
+            if name in value.model_fields_set and getattr(value, name) != field.default:
+                parts[field.alias or name] = getattr(value, name)
+    elif isinstance(value, dict):
+        parts = {str(name): item for name, item in value.items()}
+    elif isinstance(value, list) and value and isinstance(value[0], Schema):
+        parts = {str(position): item for position, item in enumerate(value)}
+    if isinstance(value, list) and isinstance(written, list):
+        written = dict(enumerate(written))
+    if isinstance(written, Mapping):  # Otherwise it is a shorthand for all of the parts.
+        written = {str(name): item for name, item in written.items()}
+        parts = {name: item for name, item in parts.items() if name in written}
+    for name, item in parts.items():
+        inner = written[name] if isinstance(written, Mapping) else None
+        yield from _given(item, inner, f"{prefix}{name}.")
 
 
 def types_at(schema: Any, path: Sequence[str | int]) -> list[Any]:
