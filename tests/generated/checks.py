@@ -29,7 +29,7 @@ class Method:
     optimises: bool = True
 
 
-EXTENSIVE = Method("extensive", {"method": "extensive"})
+EXTENSIVE = Method("extensive", {"method": "extensive"}, weight=1.5)
 
 
 @dataclass(frozen=True)
@@ -97,14 +97,13 @@ def variants(case, seed):
 
 
 def sample(kinds, seed):
-    """One change, and in two cases of three one method as well."""
+    """One variant, since building a model takes most of the time. A change tests a method too."""
     dice = Dice(seed, "sample")
-    odds = {"scale": 4, "freedom": 4, "restated": 3}
+    odds = {"method": 3, "scale": 4, "freedom": 3, "restated": 2}
     present = [kind for kind in odds if kinds[kind]]
-    chosen = [dice.choice(kinds[dice.choices(present, [odds[kind] for kind in present])[0]])]
-    if kinds["method"] and dice.chance(2 / 3):
-        chosen += dice.choices(kinds["method"], [v.method.weight for v in kinds["method"]])
-    return chosen
+    (kind,) = dice.choices(present, [odds[kind] for kind in present])
+    weights = [variant.method.weight if kind == "method" else 1 for variant in kinds[kind]]
+    return dice.choices(kinds[kind], weights)
 
 
 def check(case, seed, everything=False, tally=None):

@@ -18,7 +18,7 @@ def draw(case, dice):
     if heated and (not found or dice.chance(0.5)):
         found["pump"] = {"input": "electricity", "outputs": {"heat": dice.series(2, 4)}}
         found["pump"] |= dice.some(0.2, min_load=(0.1, 0.5))
-    if dice.chance(0.35):
+    if dice.chance(0.25):
         found["engine"] = _engine(dice, heated)
     for spec in found.values():
         spec["node"] = dice.home

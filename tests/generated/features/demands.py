@@ -10,7 +10,7 @@ VARIES = {"demands.*.power": (0.5, 1.5), "demands.*.shedding_cost": (0.5, 2)}
 
 def draw(case, dice):
     demands = case["demands"] = {"load": {"node": dice.home, "power": dice.series(5, 40)}}
-    if dice.chance(0.35):
+    if dice.chance(0.22):
         demands["warmth"] = {"node": dice.home, "carrier": "heat", "power": dice.series(2, 30, 0.1)}
     if len(case["nodes"]) > 1 and dice.chance(0.6):
         demands["annex"] = {"node": case["nodes"][-1], "power": dice.series(1, 15, 0.2)}

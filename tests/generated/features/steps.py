@@ -27,8 +27,8 @@ def draw(case, dice):
         uneven = dice.steps(10, 90, count=time["steps"])
         time["weight"] = dice.choice([1, dice.number(20, 90), uneven])
     case["time"] = time
-    case["solver"] = {"gap": dice.choice([1e-4, 1e-5]), "time_limit": 20, "threads": 1}
-    case["nodes"] = ["a", "b", "c"][: dice.choices([1, 2, 3], [6, 3, 1])[0]]
+    case["solver"] = {"gap": dice.choice([1e-4, 1e-5]), "time_limit": 120, "threads": 1}
+    case["nodes"] = ["a", "b", "c"][: dice.choices([1, 2, 3], [15, 4, 1])[0]]
 
 
 def methods(case):

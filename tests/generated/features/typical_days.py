@@ -19,9 +19,9 @@ def _days(case):
 
 def draw(case, dice):
     days = _days(case)
-    if dice.operating or not days or not dice.chance(0.55):
+    if dice.operating or not days or not dice.chance(0.45):
         return
-    spec = {"count": dice.randint(1, days), "peaks": dice.chance(0.3), "replay": dice.chance(0.2)}
+    spec = {"count": dice.randint(1, days), "peaks": dice.chance(0.3), "replay": dice.chance(0.12)}
     first = np.datetime64(case["time"]["start"])
     two_months = first.astype("datetime64[M]") != (first + days - 1).astype("datetime64[M]")
     billed = any("peak_charge" in grid for _, grid in entries(case, "grids"))
