@@ -1,6 +1,7 @@
 """The base of every schema, the keys that every case has, and readable validation errors."""
 
 import os
+import re
 import types
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, Union, get_args, get_origin
@@ -33,6 +34,11 @@ class Schema(BaseModel):
 def key(default: Any = ..., doc: str = "", unit: str | None = None, **limits: Any) -> Any:
     """A config key: the one source of its default, unit, limits (`ge`, `le`, ...) and docs."""
     return Field(default, description=doc, json_schema_extra={"unit": unit}, **limits)
+
+
+def idle_if(condition: Any, keys: str, reason: str) -> dict[str, str]:
+    """A part of `Schema.idle`: the `keys`, separated by spaces, if the condition holds."""
+    return dict.fromkeys(keys.split() if condition else (), reason)
 
 
 class Solver(Schema):
@@ -79,6 +85,9 @@ class Set(_Shorthand):
             raise ValueError("give one of values, range or file.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.file is None, "column", "there is no file")
+
 
 class Parameter(_Shorthand):
     """A number stands for `values`."""
@@ -99,6 +108,12 @@ class Parameter(_Shorthand):
         if sum(getattr(self, name) is not None for name in self.alternatives) != 1:
             raise ValueError("give one of values, file or series.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        fills_all = isinstance(self.values, int | float | str)
+        return idle_if(self.file is None, "column", "there is no file") | idle_if(
+            fills_all, "default", "one value stands for every label"
+        )
 
 
 class Variable(Schema):
@@ -137,6 +152,30 @@ class Case(Schema):
     expressions: dict[str, Formula] = key({}, "Your own formulas, saved in the result by name.")
     constraints: dict[str, Formula] = key({}, "Your own constraints, by name.")
     costs: dict[str, Formula] = key({}, "Your own terms of the cost, by name.")
+
+    def idle(self) -> dict[str, str]:
+        found = {
+            f"costs.{name}.{part}": "a cost is a term of `cost`, which has its own"
+            for name in self.costs
+            for part in ("units", "description")
+        }
+        used = set(re.findall(r"\w+", " ".join(self._formulas())))
+        for group, kind in (("sets", Set), ("parameters", Parameter)):
+            for name, spec in getattr(self, group).items():
+                if isinstance(spec, kind) and name not in used:
+                    found[f"{group}.{name}"] = "no formula, variable or parameter uses it"
+        return found
+
+    def _formulas(self) -> list[str]:
+        """The text in which the case's own names may stand."""
+        groups = (self.parameters, self.variables, self.expressions, self.constraints, self.costs)
+        return [
+            str(value)
+            for group in groups
+            for spec in group.values()
+            for name, value in (spec if isinstance(spec, Schema) else ())
+            if name not in ("values", "file", "column", "series", "units", "description")
+        ]
 
 
 S = TypeVar("S", bound=Schema)
@@ -253,4 +292,6 @@ def _word(schema: type[Schema], config: Mapping[str, Any], error: ErrorDetails) 
         cause = "should be a mapping of keys to values"
     given = repr(error["input"])
     cause += f", not {given if len(given) <= 60 else given[:57] + '...'}."
+    if error["input"] is None:
+        cause += " It is empty: if the lines below belong to it, indent them."
     return f"{where}: {cause}" if where else cause

@@ -8,7 +8,7 @@ from modelkit.data.reading.options import Moment, TimeZone
 from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
 from modelkit.data.weather import PV, Weather
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 
 
 class Member(Schema):
@@ -43,6 +43,9 @@ class Noise(Schema):
     load: float = key(0.0, "Relative standard deviation, member by member.", ge=0, le=2)
     pv: float = key(0.0, "Relative standard deviation, the same for all members.", ge=0, le=2)
     hours: float = key(1.0, "Time over which an error fades to 1/e.", "h", gt=0)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(not (self.load or self.pv), "hours", "there is no noise on load or pv")
 
 
 class Batteries(Schema):
@@ -118,3 +121,23 @@ class CommunityCase(Case):
     balancing: Balancing = key(Balancing(), "The correction against measurements.")
     prices: Prices = key(doc="The tariff.")
     currency: str = key("EUR", "A label for money; nothing is converted.")
+
+    def idle(self) -> dict[str, str]:
+        has_pv, forecast = self.pv or self.weather, self.forecast
+        return (
+            super().idle()
+            | idle_if(self.pv, "panels", "pv is given, so output does not follow the weather")
+            | idle_if(not has_pv, "panels forecast.pv noise.pv", "neither pv nor weather is given")
+            | idle_if(
+                forecast.load and (forecast.pv or not has_pv),
+                "forecast.days",
+                "the forecasts are given",
+            )
+            | idle_if(
+                not (self.requests.power or self.requests.share),
+                "prices.flexibility",
+                "there are no requests",
+            )
+            | idle_if(not (self.noise.load or self.noise.pv), "seed", "there is no noise")
+            | idle_if(self.dispatch == "rule", "solver", "dispatch=rule calls no solver")
+        )

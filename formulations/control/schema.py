@@ -8,7 +8,7 @@ from modelkit.data.axis import Time
 from modelkit.data.reading.options import Moment
 from modelkit.data.series import Series, constant
 from modelkit.forecast.intervals import Method
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 
 Signal = Literal["load", "generation", "buy", "sell"]
 Strategy = Literal["no_storage", "deterministic", "robust", "perfect"]
@@ -28,6 +28,11 @@ class Grid(Connection):
     )
     surplus_cost: float = key(0.0, "Surcharge on net import below it.", "EUR/kWh", ge=0)
     outages: list[Outage] = key([], "Times without the grid.")
+
+    def idle(self) -> dict[str, str]:
+        return super().idle() | idle_if(
+            not self.export_limit, "sell", "export_limit is 0, so nothing is sold"
+        )
 
 
 class GivenForecast(Schema):
@@ -50,6 +55,22 @@ class Forecast(Schema):
     known: list[Signal] = key([], "Signals known in advance, such as a tariff.")
     given: dict[Signal, GivenForecast] = key({}, "Your own forecasts, by signal.")
     network: Method = key(Method(), "How the networks are trained.")
+
+    def idle(self) -> dict[str, str]:
+        bounded = all(given.lower and given.upper for given in self.given.values())
+        return (
+            idle_if(self.method != "network", "network", "method is not network")
+            | idle_if(
+                self.method == "nominal",
+                "history coverage",
+                "nominal forecasts learn nothing from the past",
+            )
+            | idle_if(
+                self.method != "nominal" and bounded,
+                "width",
+                "it sets the bounds of nominal forecasts, and of given ones that have none",
+            )
+        )
 
 
 class ControlCase(Case, Settings):
@@ -79,3 +100,26 @@ class ControlCase(Case, Settings):
         if strategy == "no_storage":
             changes["storage"] = Storage()
         return self.model_copy(update=changes)
+
+    def idle(self) -> dict[str, str]:
+        known = set(self.forecast.known)
+        is_random = self.noise or self.braking or self.forecast.method == "network"
+        return (
+            super().idle()
+            | idle_if(
+                "robust" not in self.strategies, "budgets", "only the robust controller has budgets"
+            )
+            | idle_if(
+                self.strategies == ["no_storage"], "storage", "the only controller is no_storage"
+            )
+            | idle_if("buy" in known, "budgets.buy", "buy is in forecast.known")
+            | idle_if("sell" in known, "budgets.sell", "sell is in forecast.known")
+            | idle_if(
+                not self.grid.export_limit,
+                "budgets.sell",
+                "grid.export_limit is 0, so nothing is sold",
+            )
+            | idle_if(known == set(get_args(Signal)), "noise", "every signal is in forecast.known")
+            | idle_if(not is_random, "seed", "there is no noise, braking or network")
+            | {"time.weight": "each control step counts once"}
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from modelkit.errors import InputError
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 
 #: The step lengths of Roussineau (2018), section 5.5.1, which add up to 96 hours.
 VARIABLE_STEPS = np.repeat([1.0, 2.0, 3.0, 6.0, 12.0], 4)
@@ -56,6 +56,13 @@ class Storage(Schema):
     def rating(self) -> float:
         return self.power if self.capacity else 0.0
 
+    def idle(self) -> dict[str, str]:
+        if not self.capacity:
+            return dict.fromkeys(Storage.model_fields, "capacity is 0, so there is no store")
+        flows = "power_step charge_efficiency wear_cost smoothing_cost"
+        found = idle_if(not self.power, flows, "power is 0, so the store cannot be used")
+        return found | idle_if(self.end is None, "end_tolerance", "there is no end")
+
 
 class Connection(Schema):
     import_limit: float = key(doc="Most import.", unit="kW", ge=0, le=1e9)
@@ -66,6 +73,9 @@ class Connection(Schema):
     )
     baseline: float = key(0.0, "Exchange above this counts as a peak.", "kW", ge=0)
     peak_cost: float = key(0.0, "On the highest peak over the baseline, per hour.", "EUR/kWh", ge=0)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(not self.peak_cost, "baseline", "there is no peak_cost")
 
 
 class Horizon(Schema):
@@ -127,6 +137,9 @@ class Budgets(Schema):
         if isinstance(given, list) and len(given) != steps:
             raise InputError(f"budgets.{name}: {len(given)} values for a plan of {steps} steps.")
         return np.broadcast_to(np.asarray(given, dtype=float), steps)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(not np.any(self.balance), "correlation", "balance is 0")
 
 
 class Settings(Schema):

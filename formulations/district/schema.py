@@ -10,7 +10,7 @@ from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
 from modelkit.data.time.typical_days import Day, TypicalDays
 from modelkit.data.weather import PV, Weather
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 from modelkit.solve.search.pareto import Pareto
 
 
@@ -129,3 +129,29 @@ class DistrictCase(Case):
     typical_days: TypicalDays | None = key(None, "Plan on a few days that stand for all.")
     pareto: Pareto | None = key(None, "Also trace the trade-off between two aims.")
     method: Method = key("auto", "`extensive` is one program, `days` decomposes by typical day.")
+
+    def idle(self) -> dict[str, str]:
+        scheduled = self.heating and not self.heat_shape
+        by_calendar = self.typical_days and self.typical_days.by == "calendar"
+        return (
+            super().idle()
+            | idle_if(self.goal != "carbon", "targets.carbon", "goal is not carbon")
+            | idle_if(
+                self.goal != "primary_energy",
+                "targets.primary_energy targets.heat_recovered",
+                "goal is not primary_energy",
+            )
+            | idle_if(not self.invest, "routes catalogue", "invest is false, so nothing is built")
+            | idle_if(self.heat_shape, "heating", "heat_shape replaces it")
+            | idle_if(
+                not (scheduled or by_calendar),
+                "holidays",
+                "there is no heating schedule, and no typical days by calendar",
+            )
+            | idle_if(
+                not (self.engine.min_load or self.catalogue),
+                "engine.min_load_efficiency engine.min_load_heat_ratio",
+                "engine.min_load is 0",
+            )
+            | {"seed": "nothing in this formulation is random"}
+        )

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from modelkit.data.table import Table
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 
 
 class Horizon(Schema):
@@ -97,3 +97,22 @@ class ExpansionCase(Case):
     fuel_prices: Table | None = key(None, "Prices by source and year.")
     carbon_prices: Table | None = key(None, "Prices by year.")
     renewable_shares: Table | None = key(None, "Least renewable share by area and year.")
+
+    def idle(self) -> dict[str, str]:
+        return (
+            super().idle()
+            | idle_if(
+                not (self.candidates or self.candidate_connections),
+                "build_from lead_time",
+                "there are no candidates",
+            )
+            | idle_if(
+                not self.candidates,
+                "scale.investment scale.potential",
+                "there are no candidate plants",
+            )
+            | idle_if(not self.fuel_prices, "scale.fuel_price", "there are no fuel_prices")
+            | idle_if(not self.carbon_prices, "scale.carbon_price", "there are no carbon_prices")
+            | idle_if(not self.renewable_shares, "share_basis", "there are no renewable_shares")
+            | {"seed": "nothing in this formulation is random"}
+        )

@@ -10,7 +10,7 @@ from modelkit.data.files.text_table import FileOptions
 from modelkit.data.reading.options import Moment
 from modelkit.data.series import Series
 from modelkit.forecast.intervals import Method
-from modelkit.schema import key
+from modelkit.schema import idle_if, key
 
 
 class Holidays(FileOptions):
@@ -36,6 +36,10 @@ class Holidays(FileOptions):
             raise ValueError("give either a file or days.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        options = " ".join(["column", "dates", *FileOptions.model_fields])
+        return super().idle() | idle_if(self.file is None, options, "there is no file")
+
 
 class Case(schema.Case):
     load: Series | None = key(
@@ -58,3 +62,10 @@ class Case(schema.Case):
     methods: dict[str, Method] = key(
         {"conformal": Method()}, "The methods to compare, by name.", min_length=1
     )
+
+    def idle(self) -> dict[str, str]:
+        return (
+            super().idle()
+            | {"solver": "this formulation calls no solver"}
+            | {"time.weight": "each step counts once"}
+        )

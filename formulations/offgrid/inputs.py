@@ -65,3 +65,9 @@ class OffgridCase(SystemCase):
         if names := [name for name, value in given.items() if value]:
             raise ValueError(f"method=swarm cannot honour {', '.join(names)}. Use method=auto.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        found = super().idle()
+        if self.method == "swarm":
+            return {name: reason for name, reason in found.items() if name != "seed"}
+        return found | {"swarm": "method is not swarm"}

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, NonNegativeFloat, model_validator
 from modelkit.data.table import Table
 from modelkit.decide.scaling import Scaling
 from modelkit.errors import suggest
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 
 
 def _direction_or_target(goal: Any) -> Any:
@@ -95,3 +95,14 @@ class RankingCase(Case):
                     "Give the criteria one group, or set weightings."
                 )
         return self
+
+    def idle(self) -> dict[str, str]:
+        return (
+            super().idle()
+            | idle_if(self.sweep, "label", "a sweep's jobs are named by their swept values")
+            | idle_if(self.table, "indicators", "they are computed from a sweep, not from a table")
+            | idle_if(len(set(self.groups)) == 1, "emphasis", "there is only one group")
+            | idle_if(self.weightings, "emphasis", "weightings are given")
+            | idle_if(not self.stability.draws, "seed", "stability.draws is 0")
+            | {"solver": "a marginal run takes the solver of the swept case"}
+        )

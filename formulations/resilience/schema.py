@@ -9,7 +9,7 @@ from modelkit.data.axis import Time
 from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
 from modelkit.data.weather import PV, Weather, Wind
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 from modelkit.uncertainty.ambiguity import Ambiguity
 
 
@@ -68,6 +68,13 @@ class Turbines(Schema):
     ramp: float = key(1.0, "Most change in output, as a share of the capacity.", "1/h", ge=0)
     reactive: float = key(0.75, "Most reactive power per unit of capacity.", "kvar/kW", ge=0)
 
+    def idle(self) -> dict[str, str]:
+        return idle_if(
+            not (self.capex or self.fixed_cost),
+            "lifetime",
+            "there is no capex or fixed_cost to pay again",
+        )
+
 
 class Outages(Schema):
     alternatives = ("list", "up_to")
@@ -108,6 +115,9 @@ class Scenarios(Schema):
         if self.critical_max < self.critical_min:
             raise ValueError("critical_max is below critical_min.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.count == 1, "clusters", "count is 1")
 
 
 class FlatPV(PV):
@@ -169,3 +179,38 @@ class ResilienceCase(Case):
     @property
     def normal_weight(self) -> float:
         return float(self.outages is None) if self.normal_periods is None else self.normal_periods
+
+    def idle(self) -> dict[str, str]:
+        wary = self.uncertainty in ("robust", "distributional")
+        return (
+            super().idle()
+            | idle_if(
+                not self.feeder.generators,
+                "pv wind scenarios.clusters scenarios.months",
+                "the feeder has no generators",
+            )
+            | idle_if(
+                not self.weather,
+                "pv wind scenarios.clusters scenarios.months",
+                "there is no weather",
+            )
+            | idle_if(
+                not self.turbines, "finance method gas.heating_value", "there are no turbines"
+            )
+            | idle_if(
+                not (self.turbines and self.outages), "curve", "it needs both turbines and outages"
+            )
+            | idle_if(
+                wary and not self.outages,
+                "uncertainty ambiguity",
+                "normal operation counts at its expected cost, and there are no outages",
+            )
+            | idle_if(
+                wary and self.scenarios.count == 1, "uncertainty ambiguity", "scenarios.count is 1"
+            )
+            | idle_if(
+                self.uncertainty != "distributional",
+                "ambiguity",
+                "uncertainty is not distributional",
+            )
+        )

@@ -10,7 +10,7 @@ from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.table import Table
 from modelkit.data.weather import Weather
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 from modelkit.uncertainty.risk import Risk
 
 
@@ -96,6 +96,9 @@ class Price(Schema):
             raise ValueError("give either start or history.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.history, "volatility", "the history sets it")
+
 
 class Diesel(Schema):
     capex: float = key(doc="Price of the set.", unit="USD/kW", ge=0)
@@ -148,6 +151,9 @@ class Scenarios(Schema):
             raise ValueError("count cannot be above samples.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.prices, "count elbow_range", "prices takes the place of the clusters")
+
 
 class RiskAverseCase(Case):
     """Units are given for USD; they follow `currency`."""
@@ -179,3 +185,6 @@ class RiskAverseCase(Case):
             if self.diesel and self.diesel.runs == "peak":
                 raise ValueError("diesel.runs: there are no tariff.peak_hours. Set it to always.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        return super().idle() | idle_if(self.weather, "climate", "weather is given")

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.weather import PV, Weather, Wind
-from modelkit.schema import Case, Schema, key
+from modelkit.schema import Case, Schema, idle_if, key
 from modelkit.uncertainty.generators import Sampling
 from modelkit.uncertainty.sampling.rates import Rate
 
@@ -26,6 +26,9 @@ class Module(Schema):
     capex: float = key(doc="Installed cost.", unit="EUR/kW", ge=0)
     maintenance: float = key(0.0, "Yearly cost, as a share of the installed cost.", ge=0, le=1)
     max: int | None = key(None, "Most modules. By default as many as fit.", ge=0)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.max == 0, "output maintenance", "max is 0, so none is built")
 
 
 class Turbines(Module):
@@ -75,6 +78,9 @@ class Connection(Schema):
         "curtail", "Under the rule, output above the limit is curtailed, or rules the design out."
     )
 
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.sell.daily is None, "sell_noise", "sell is not a daily pattern")
+
 
 class Finance(Schema):
     years: int = key(20, "Life of the project.", "a", ge=1, le=100)
@@ -105,6 +111,10 @@ class Scenarios(Sampling):
         if self.parts > 1 and self.part is None and not self.merge:
             raise ValueError("with several parts, give the part to run, or merge their results.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        """`window` always counts, since every result sets both methods beside the history."""
+        return {}
 
 
 class Decision(Schema):
@@ -149,3 +159,19 @@ class TunnelCase(Case):
         if self.dispatch == "optimal" and (self.scenarios.merge or self.scenarios.part is not None):
             raise ValueError("scenarios.part and scenarios.merge need dispatch=rule.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        return (
+            super().idle()
+            | idle_if(self.dispatch == "rule", "optimal", "dispatch is rule")
+            | idle_if(
+                self.dispatch == "rule",
+                "solver.name solver.gap",
+                "dispatch=rule searches all designs, with no solver",
+            )
+            | idle_if(
+                not self.battery.max,
+                "battery.maintenance battery.charge_from battery.charge_until",
+                "battery.max is 0, so none is built",
+            )
+        )

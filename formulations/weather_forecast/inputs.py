@@ -12,7 +12,7 @@ from modelkit.data.axis import zone_of
 from modelkit.data.weather import Quantity, Weather, load_weather
 from modelkit.errors import InputError, suggest
 from modelkit.forecast.day_ahead import NETWORKS, Name, Network, require_lstm
-from modelkit.schema import key
+from modelkit.schema import idle_if, key
 
 _DAY = pd.Timedelta("1D")
 
@@ -28,6 +28,18 @@ class Case(schema.Case):
     network: Network = key(Network(), "Settings that both LSTM methods share.")
     validation: float = key(0.15, "Share of the days, just before the test.", gt=0, lt=1)
     test: float = key(0.1, "The last share of the days.", gt=0, lt=1)
+
+    def idle(self) -> dict[str, str]:
+        return (
+            super().idle()
+            | idle_if(
+                not set(self.methods) & set(NETWORKS),
+                "network.hidden network.epochs network.patience "
+                "network.learning_rate validation seed",
+                "no method trains a network",
+            )
+            | {"solver": "this formulation calls no solver"}
+        )
 
 
 @dataclass(frozen=True)

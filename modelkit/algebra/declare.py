@@ -66,6 +66,10 @@ class Declarations:
         formula.refuse_gaps(condition.isnull())
         return condition
 
+    def _note_crossings(self, formula: Evaluator) -> None:
+        for note in formula.crossings.notes(formula.source.key):
+            self.context.note(note)
+
     def _variable(self, key: str, name: str, spec: Variable) -> Any:
         if name == CONSTANT:
             raise InputError(f"'{name}' is a reserved word; choose another name.")
@@ -98,6 +102,7 @@ class Declarations:
             if not values.is_data(bound := formula.whole()):
                 raise InputError("a bound cannot hold a variable; write a constraint.")
             bound = _within(grid, bound, "the bound")
+        self._note_crossings(formula)
         if values.has_gaps(bound):
             formula.refuse_gaps(bound.isnull() & exists)
             return bound.fillna(0)
@@ -107,7 +112,10 @@ class Declarations:
         formula = Evaluator(spec.expression, key, self.scope)
         value = formula.whole()
         if spec.where is not None:
-            value = values.keep(value, restricted(self._where(key, spec.where), value))
+            where = self._where(key, spec.where)
+            value = values.keep(value, restricted(where, value))
+            formula.crossings.meet(where, meant=True)
+        self._note_crossings(formula)
         if values.has_gaps(value):
             formula.refuse_gaps(values.constant_of(value).isnull())
         return formula, value
@@ -127,6 +135,10 @@ class Declarations:
         with formula.source.blaming(formula.source.tree):
             sides = {name + suffix: side for suffix, side in sides_of(formula).items()}
             used = [add_rows(self.model, row, formula, side, where) for row, side in sides.items()]
+        formula.crossings.meet(where, meant=True)
+        for left, _, right in sides.values():
+            formula.crossings.meet(left, right)
+        self._note_crossings(formula)
         if not any(used):
             self.context.note(f"{key} applies nowhere: 'where' is false or the limit infinite.")
         self._save(f"dual_{name}", spec, f"dual of {name}", dual=list(sides))

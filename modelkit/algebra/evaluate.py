@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from modelkit.algebra import conditions, values
+from modelkit.algebra.crossing import Crossings
 from modelkit.algebra.functions import FUNCTIONS
 from modelkit.algebra.labels import first_place
 from modelkit.algebra.scope import Scope
@@ -29,6 +30,7 @@ class Evaluator:
     def __init__(self, text: str, key: str, scope: Scope) -> None:
         self.source = Source(text, key)
         self.scope = scope
+        self.crossings = Crossings()
         #: The parts of the formula that lack a value somewhere, innermost first.
         self._gaps: list[tuple[ast.expr, xr.DataArray]] = []
 
@@ -40,6 +42,7 @@ class Evaluator:
     def value(self, node: ast.expr) -> Any:
         with self.source.blaming(node):
             value = self._evaluate(node)
+        self.crossings.see(node, value)
         if values.has_gaps(value):
             self._gaps.append((node, values.constant_of(value).isnull()))
         return value

@@ -4,7 +4,7 @@ import ast
 import math
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,14 @@ import xarray as xr
 from modelkit.algebra import values
 from modelkit.algebra.conditions import truth
 from modelkit.algebra.labels import locate, to_local
+from modelkit.algebra.scope import Evaluation
 from modelkit.algebra.selection import index_of, select
 from modelkit.errors import InputError
-
-if TYPE_CHECKING:
-    from modelkit.algebra.evaluate import Evaluator
 
 Node = ast.expr
 
 
-def _set_of(formula: "Evaluator", value: Any, node: Node) -> pd.Index:
+def _set_of(formula: Evaluation, value: Any, node: Node) -> pd.Index:
     """The labels that `value` has in the set that `node` names."""
     with formula.source.blaming(node):
         if not isinstance(node, ast.Name):
@@ -34,12 +32,12 @@ def _set_of(formula: "Evaluator", value: Any, node: Node) -> pd.Index:
         return index_of(value, node.id)
 
 
-def _reduced(formula: "Evaluator", value: Any, sets: Sequence[Node]) -> list[str]:
+def _reduced(formula: Evaluation, value: Any, sets: Sequence[Node]) -> list[str]:
     named = dict.fromkeys(str(_set_of(formula, value, node).name) for node in sets)
     return list(named) or [dim for dim in values.dims_of(value) if dim not in formula.scope.apart]
 
 
-def _add_up(formula: "Evaluator", value: Any, sets: Sequence[Node], by: Node | None) -> Any:
+def _add_up(formula: Evaluation, value: Any, sets: Sequence[Node], by: Node | None) -> Any:
     if by is None:
         return values.total(value, _reduced(formula, value, sets))
     with formula.source.blaming(by):
@@ -61,7 +59,7 @@ def _add_up(formula: "Evaluator", value: Any, sets: Sequence[Node], by: Node | N
 
 
 def _sum(
-    formula: "Evaluator", x: Node, /, *sets: Node, where: Node | None = None, by: Node | None = None
+    formula: Evaluation, x: Node, /, *sets: Node, where: Node | None = None, by: Node | None = None
 ) -> Any:
     value = formula.value(x)
     if where is not None:
@@ -70,7 +68,7 @@ def _sum(
 
 
 def _mean(
-    formula: "Evaluator", x: Node, /, *sets: Node, where: Node | None = None, by: Node | None = None
+    formula: Evaluation, x: Node, /, *sets: Node, where: Node | None = None, by: Node | None = None
 ) -> Any:
     value = formula.value(x)
     indexes = list(values.indexes_of(value).values())
@@ -81,12 +79,12 @@ def _mean(
     return values.divide(_add_up(formula, value, sets, by), _add_up(formula, ones, sets, by))
 
 
-def _sel(formula: "Evaluator", x: Node, /, **labels: Node) -> Any:
+def _sel(formula: Evaluation, x: Node, /, **labels: Node) -> Any:
     return select(formula, formula.value(x), labels)
 
 
 def _lag(
-    formula: "Evaluator",
+    formula: Evaluation,
     x: Node,
     over: Node,
     /,
@@ -111,7 +109,7 @@ def _lag(
     return values.choose(truth((origin >= 0) & (origin < len(index))), moved, before)
 
 
-def _single(formula: "Evaluator", node: Node) -> float:
+def _single(formula: Evaluation, node: Node) -> float:
     with formula.source.blaming(node):
         value = values.numeric(values.data(formula.value(node), "this argument"))
         if value.ndim or value.isnull():
@@ -119,7 +117,7 @@ def _single(formula: "Evaluator", node: Node) -> float:
         return float(value)
 
 
-def _end(position: int, formula: "Evaluator", x: Node, over: Node | None = None, /) -> Any:
+def _end(position: int, formula: Evaluation, x: Node, over: Node | None = None, /) -> Any:
     value = formula.value(x)
     dims = values.dims_of(value)
     if over is None and len(dims) != 1:
@@ -128,11 +126,11 @@ def _end(position: int, formula: "Evaluator", x: Node, over: Node | None = None,
     return values.take(value, {dim: xr.DataArray(position)})
 
 
-def _size(formula: "Evaluator", x: Node, /) -> xr.DataArray:
+def _size(formula: Evaluation, x: Node, /) -> xr.DataArray:
     return xr.DataArray(float(math.prod(map(len, values.indexes_of(formula.value(x)).values()))))
 
 
-def _extreme(pick: np.ufunc, formula: "Evaluator", x: Node, /, *others: Node) -> xr.DataArray:
+def _extreme(pick: np.ufunc, formula: Evaluation, x: Node, /, *others: Node) -> xr.DataArray:
     """Over the sets that follow, or else among the arguments."""
     first = values.numeric(values.data(formula.value(x), "min or max"))
     if all(isinstance(node, ast.Name) and node.id in first.dims for node in others):
@@ -142,11 +140,11 @@ def _extreme(pick: np.ufunc, formula: "Evaluator", x: Node, /, *others: Node) ->
     return reduce(partial(values.calculate, pick), rest, first)
 
 
-def _elementwise(operation: np.ufunc, formula: "Evaluator", x: Node, /) -> xr.DataArray:
+def _elementwise(operation: np.ufunc, formula: Evaluation, x: Node, /) -> xr.DataArray:
     return values.calculate(operation, values.data(formula.value(x), "this function"))
 
 
-def _calendar(part: str, formula: "Evaluator", x: Node, /) -> xr.DataArray:
+def _calendar(part: str, formula: Evaluation, x: Node, /) -> xr.DataArray:
     """A part of the local time, as a mapping to a set of that name."""
     times = formula.value(x)
     if not values.is_data(times) or times.dtype.kind != "M":

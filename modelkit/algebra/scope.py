@@ -1,14 +1,15 @@
 """The names that formulas can use."""
 
+import ast
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from modelkit.algebra.syntax import check_name
+from modelkit.algebra.syntax import Source, check_name
 from modelkit.errors import InputError, suggest
 
 
@@ -79,3 +80,14 @@ class Scope:
             if index.dtype.kind == "O" and name in index:
                 return f"It is a label of {dim}: write it in quotes, or select with x[{name}]."
         return suggest(name, [*self.makers, *self.sets])
+
+
+class Evaluation(Protocol):
+    """A formula in a scope, as the functions that it calls see it."""
+
+    source: Source
+    scope: Scope
+
+    def value(self, node: ast.expr) -> Any: ...
+
+    def condition(self, node: ast.expr) -> xr.DataArray: ...

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,8 @@ import xarray as xr
 
 from modelkit.algebra import values
 from modelkit.algebra.labels import find, locate
+from modelkit.algebra.scope import Evaluation
 from modelkit.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from modelkit.algebra.evaluate import Evaluator
 
 
 def index_of(value: Any, dim: str) -> pd.Index:
@@ -24,7 +22,7 @@ def index_of(value: Any, dim: str) -> pd.Index:
     return indexes[dim]
 
 
-def select(formula: "Evaluator", value: Any, picks: Mapping[str, ast.expr]) -> Any:
+def select(formula: Evaluation, value: Any, picks: Mapping[str, ast.expr]) -> Any:
     positions = {}
     for dim, node in picks.items():
         with formula.source.blaming(node):
@@ -39,7 +37,7 @@ def select(formula: "Evaluator", value: Any, picks: Mapping[str, ast.expr]) -> A
     return values.take(value, positions)
 
 
-def subscript(formula: "Evaluator", node: ast.Subscript) -> Any:
+def subscript(formula: Evaluation, node: ast.Subscript) -> Any:
     """Each label picks from the one set that has it. A name's full list of labels is in order."""
     value = formula.value(node.value)
     indexes = values.indexes_of(value)
@@ -74,14 +72,14 @@ def _fits_nowhere(node: ast.expr, indexes: Mapping[str, pd.Index]) -> str:
     return f"{cause} {suggest(given, texts)}" if texts and not given[:1].isdigit() else cause
 
 
-def _fits(formula: "Evaluator", node: ast.expr, index: pd.Index) -> bool:
+def _fits(formula: Evaluation, node: ast.expr, index: pd.Index) -> bool:
     labels = _labels(formula, node, index)
     if labels.ndim and labels.attrs.get("to") == index.name:
         return True
     return bool((find(index, labels.values.ravel(), formula.scope.timezone) >= 0).all())
 
 
-def _labels(formula: "Evaluator", node: ast.expr, index: pd.Index) -> xr.DataArray:
+def _labels(formula: Evaluation, node: ast.expr, index: pd.Index) -> xr.DataArray:
     """One label, a list of them, or a mapping. A label that is a plain word needs no quotes."""
     if isinstance(node, ast.List):
         items = [_labels(formula, item, index) for item in node.elts]

@@ -51,6 +51,13 @@ class Case(schema.Case):
             raise ValueError("costs.objective: that name stands for the objective itself.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        return super().idle() | {"seed": "nothing in this formulation is random"}
+
+    def _formulas(self) -> list[str]:
+        objective = self.objective and (self.objective.minimize or self.objective.maximize)
+        return [*super()._formulas(), objective or ""]
+
 
 class _Sources(Schema):
     parameters: dict[str, Series]

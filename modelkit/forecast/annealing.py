@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from modelkit.forecast.networks import Networks, Samples, bounds
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 
 #: Each member's cost, from its lower bounds, its upper bounds and the target.
 Objective = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -37,6 +37,13 @@ class Annealing(Schema):
         stages = math.log(self.final_temperature / self.temperature, self.cooling)
         stage = np.arange(self.iterations) // max(1, math.ceil(self.iterations / stages))
         return self.temperature * self.cooling**stage
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(
+            not self.iterations,
+            "temperature final_temperature cooling step patience good_enough",
+            "iterations is 0",
+        )
 
 
 def anneal(

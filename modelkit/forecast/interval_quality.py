@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 
 
 def picp(lower: np.ndarray, upper: np.ndarray, actual: np.ndarray) -> Any:
@@ -46,6 +46,13 @@ class Cost(Schema):
     width_weight: float = key(5.0, "Weight of the width, for `zhang`.", gt=0)
     symmetry_penalty: float = key(10.0, "Steepness of the penalty on PIS, for `zhang`.", gt=0)
     symmetry: float = key(0.4, "PIS from which `zhang` penalises.", gt=0)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(
+            self.name != "zhang",
+            "width_weight symmetry_penalty symmetry",
+            "only the cost zhang uses it",
+        )
 
 
 def criterion(

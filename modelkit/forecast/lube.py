@@ -11,7 +11,7 @@ from pydantic import PositiveInt, field_validator, model_validator
 from modelkit.forecast.annealing import Annealing, anneal
 from modelkit.forecast.interval_quality import Cost, criterion, judge, picp, pinaw
 from modelkit.forecast.networks import Networks, Samples, bounds, descend, nguyen_widrow
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 
 
 class Lube(Schema):
@@ -37,6 +37,11 @@ class Lube(Schema):
         if max(self.hidden) > 1000:
             raise ValueError("hidden is at most 1000 neurons.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(
+            self.start != "gradient", "gradient_steps", "start is not gradient"
+        ) | idle_if((self.keep or 0) >= self.members, "keep", "there are no more members than that")
 
 
 class Ensemble(NamedTuple):

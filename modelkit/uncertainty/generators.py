@@ -14,7 +14,7 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 from modelkit.uncertainty.sampling.history import (
     DAYS,
     HOURS,
@@ -37,6 +37,11 @@ class Sampling(Schema):
         "independent chain for each hour of the day, and loses the seasons.",
     )
     window: int = key(10, "How far from its date `analogue` may take a day.", "d", ge=1, le=90)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(
+            self.method == "markov", "window", "the method markov takes no days from the history"
+        )
 
 
 class Walker(Protocol):

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 
 
 class Rate(Schema):
@@ -34,6 +34,11 @@ class Rate(Schema):
         if self.mode is None or self.low == self.high:
             return np.resize(rng.uniform(self.low, self.high, size), years)
         return np.resize(rng.triangular(self.low, self.mode, self.high, size), years)
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(
+            self.low == self.high, "mode each_year", "low equals high, so the rate is certain"
+        )
 
 
 def compound(rates: np.ndarray) -> np.ndarray:
