@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from modelkit.clock import Clock
 from modelkit.errors import InputError, suggest
 from modelkit.schema import Case
 
@@ -34,6 +35,8 @@ class Context:
     show_progress: bool = False
     hashes: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    #: Holds `solver.time_limit` for the whole run.
+    clock: Clock = field(default_factory=Clock)
     #: Files already parsed in this run.
     cache: dict[Any, Any] = field(default_factory=dict)
     #: Whether `extend` has been called.

@@ -12,12 +12,13 @@ class InputError(ValueError):
 class SolveError(RuntimeError):
     """There is no solution to report. The command exits with 3.
 
-    `status` is `infeasible`, `unbounded`, `time_limit` or `failed`.
+    `status` is `infeasible`, `unbounded`, `time_limit` or `failed`. `located` says that the
+    message names the rows or variables at fault.
     """
 
-    def __init__(self, message: str, status: str = "failed") -> None:
+    def __init__(self, message: str, status: str = "failed", located: bool = False) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.located = status, located
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

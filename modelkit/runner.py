@@ -101,6 +101,7 @@ class Job:
     def solve(self, log: Path | None = None) -> xr.Dataset:
         """The result, in memory. The solver's messages go to `log`."""
         started = time.perf_counter()
+        self.context.clock.start(self.case.solver.time_limit)
         inputs = self.load()
         if log is not None:
             self.context.log = log

@@ -12,7 +12,8 @@ from formulations.system.study import plan
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import described
-from modelkit.solve.core.solution import relative_gap
+from modelkit.solve.core.grading import graded
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.search.swarm import search
 
 
@@ -67,14 +68,15 @@ def find_design(
 
 def _beside(result: xr.Dataset, optimum: xr.Dataset, asked_gap: float) -> xr.Dataset:
     least, units = optimum.attrs["objective"], result.cost.units
-    bound = least - optimum.attrs["gap"] * max(abs(least), 1)
-    gap = relative_gap(result.attrs["objective"], bound)
+    bound = least - optimum.attrs["gap"] * abs(least)
+    swarm = Solution("feasible", result.attrs["objective"], bound, np.empty(0))
+    swarm = graded(swarm, bound, asked_gap)
     return result.assign(
         proven_bound=described(bound, units, "proven bound on the cost"),
         solver_cost=described(least, units, "cost of the solver's design"),
         solver_capacity=described(optimum.capacity, "see capacity_unit", "solver's capacity"),
     ).assign_attrs(
-        status="optimal" if gap <= asked_gap + 1e-6 else "feasible",
-        gap=gap,
+        status=swarm.status,
+        gap=swarm.gap,
         headline=f"{result.headline} solver_cost proven_bound",
     )

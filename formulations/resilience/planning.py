@@ -19,7 +19,7 @@ from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.solve.core.program import Program, out_of_time
 from modelkit.solve.core.solution import Solution
-from modelkit.solve.core.verdict import verified
+from modelkit.solve.core.verdict import graded, verified
 from modelkit.solve.decomposition.benders import Benders
 from modelkit.solve.decomposition.block import Block
 from modelkit.solve.decomposition.split import split_model
@@ -200,4 +200,4 @@ def _extensive(
         program.deadline = np.inf
         operated = verified(program, refine(program, families))
     objective = operated.objective - operated.x[recourse].sum()
-    return replace(operated, objective=objective, bound=min(found.bound, objective))
+    return graded(replace(operated, objective=objective), found.bound, case.solver.gap)

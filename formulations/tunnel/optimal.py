@@ -16,6 +16,7 @@ from formulations.tunnel.search import Search
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
+from modelkit.solve.core.grading import noted
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.core.verdict import graded, verified
@@ -73,7 +74,7 @@ def solve_optimal(site: Site, context: Context) -> xr.Dataset:
     _add_operation(result, chosen, data, case.currency)
     rule = under_the_rule(search, outcomes.modules, numbers, gradual=True)
     _add_rule(result, rule, case.currency)
-    proven = graded(chosen, min(bound, chosen.objective), case.solver.gap)
+    proven = noted(graded(chosen, bound, case.solver.gap), context)
     return result.assign_attrs(outcome(proven))
 
 
@@ -86,7 +87,7 @@ def _best_design(model: Model, guesses: np.ndarray, context: Context) -> tuple[n
         split = None
     if split is None or any(block.integer.size for block in split.blocks):
         with context.progress("Solving"):
-            solution = Program.of(model, solver, context.log).solve()
+            solution = Program.for_run(model, context).solve()
         return solution.value("modules").values.round().astype(int), solution.bound
     columns = split.master_columns("modules")
     engine = Benders(split, context)

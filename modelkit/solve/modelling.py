@@ -1,31 +1,22 @@
 """Conventions for writing linopy models: strict semantics, sparse sums and named costs."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-import linopy
 import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model
 from linopy.constraints import CSRConstraint
 
 from modelkit.errors import InputError
-from modelkit.solve.core.diagnosis import nothing_can_meet
+from modelkit.solve.core.checks import nothing_can_meet
 from modelkit.solve.core.matrices import word_place
+from modelkit.solve.core.semantics import strict_semantics as strict_semantics
 
 #: A model this large needs some 50 GB to solve.
 MOST_VARIABLES = 50_000_000
 _COST = "cost_"
-
-
-@contextmanager
-def strict_semantics() -> Iterator[None]:
-    """Refuse NaN constants and unlike labels inside the block, and restore the caller's options."""
-    with linopy.options:
-        linopy.options(semantics="v1")
-        yield
 
 
 class _StrictModel(Model):

@@ -1,6 +1,7 @@
 """A linopy model as plain arrays, and the way back from array positions to labels."""
 
-from dataclasses import dataclass, replace
+import itertools
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,13 @@ from linopy import Model
 from scipy import sparse
 
 from modelkit.errors import InputError
+from modelkit.solve.core import units
+from modelkit.solve.core.magnitudes import estimate_sizes
+
+#: Along these dimensions, and any that is longer than this, a variable keeps its size.
+_POOLED, _MANY_LABELS = {"time", "step", "hour", "day", "scenario", "billing_period"}, 50
+#: Of a constraint with more entries than this, a sample of the rows is enough to estimate sizes.
+_MANY_ENTRIES = 50_000
 
 
 @dataclass
@@ -24,6 +32,29 @@ class Matrices:
     upper: np.ndarray
     integer: np.ndarray
     maximise: bool = False
+    #: Roughly how large each column's values are. Columns without an entry count as 1.
+    size: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
+    #: The columns that are integers in the model, even if they are relaxed or fixed for now.
+    discrete: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+
+    def __post_init__(self) -> None:
+        self.size_new_columns()
+
+    def size_new_columns(self, size: Any = 1.0) -> None:
+        """Give a size to the columns that have been appended."""
+        if (count := len(self.cost) - len(self.size)) > 0:
+            self.size = np.append(self.size, np.broadcast_to(size, count)).astype(np.float32)
+        if len(self.discrete) < len(self.cost):
+            self.discrete = np.append(self.discrete, self.integer[len(self.discrete) :] > 0)
+
+    @property
+    def unit(self) -> np.ndarray:
+        """The unit of each column in the solver. Tolerances are multiples of it."""
+        return units.column_units(self.size, self.discrete)
+
+    @property
+    def row_unit(self) -> np.ndarray:
+        return units.row_units(self.matrix, self.size, self.discrete)
 
     @classmethod
     def of(cls, model: Model) -> "Matrices":
@@ -31,7 +62,7 @@ class Matrices:
             raise InputError("Only linear models with continuous or integer variables are solved.")
         source = model.matrices
         empty = sparse.csr_array((0, len(source.lb)))
-        return cls(
+        data = cls(
             matrix=empty if source.A is None else source.A,
             row_lower=np.where(source.sense == "<", -np.inf, source.b),
             row_upper=np.where(source.sense == ">", np.inf, source.b),
@@ -41,6 +72,10 @@ class Matrices:
             integer=np.isin(source.vtypes, ["B", "I"]),
             maximise=model.objective.sense == "max",
         )
+        rows = _sample_of_rows(model, data.matrix)
+        sides, bounds = (data.row_lower[rows], data.row_upper[rows]), (data.lower, data.upper)
+        data.size = estimate_sizes(data.matrix[rows], sides, bounds, data.integer, _groups(model))
+        return data
 
     def copy(self) -> "Matrices":
         """A copy with its own vectors. The matrix is shared: it is replaced, never edited."""
@@ -57,13 +92,75 @@ class Matrices:
             self.upper[columns],
             self.integer[columns],
             self.maximise,
+            self.size[columns],
+            self.discrete[columns],
+        )
+
+    def in_units(self, rows: np.ndarray, columns: np.ndarray, money: float) -> "Matrices":
+        """The same problem, with its rows, columns and objective in these units."""
+        if money == 1 and (rows == 1).all() and (columns == 1).all():
+            return self
+        matrix = self.matrix
+        entries = units.in_units(matrix, rows, columns), matrix.indices, matrix.indptr
+        return Matrices(
+            sparse.csr_array(entries, shape=matrix.shape),
+            self.row_lower / rows,
+            self.row_upper / rows,
+            self.cost * columns / money,
+            self.lower / columns,
+            self.upper / columns,
+            self.integer,
+            self.maximise,
+            self.size / columns,
+        )
+
+    def with_slack(self, short: np.ndarray, over: np.ndarray, price: Any = 1.0) -> "Matrices":
+        """The problem of the least breach, if the rows `short` may fall below their lower side and
+        the rows `over` may pass their upper side. A breach counts in the unit of its row."""
+        rows, unit = np.append(short, over), self.row_unit
+        zeros = np.zeros(len(rows))
+        entries = np.append(unit[short], -unit[over]), (rows, np.arange(len(rows)))
+        slack = sparse.csr_array(entries, shape=(len(unit), len(rows)))
+        return Matrices(
+            sparse.hstack([self.matrix, slack], format="csr"),
+            self.row_lower,
+            self.row_upper,
+            np.append(0 * self.cost, zeros + price),
+            np.append(self.lower, zeros),
+            np.append(self.upper, zeros + np.inf),
+            np.append(self.integer, zeros > 0),
+            size=self.size,
+            discrete=self.discrete,
         )
 
     def violation(self, x: np.ndarray) -> np.ndarray:
         """By how much `x` misses each row, relative to the size of the row's terms."""
         activity = self.matrix @ x
         missed = np.maximum(self.row_lower - activity, activity - self.row_upper).clip(min=0)
-        return missed / np.maximum(1, abs(self.matrix) @ abs(x))
+        return missed / np.maximum(self.row_unit, abs(self.matrix) @ abs(x))
+
+
+def _groups(model: Model) -> np.ndarray:
+    """Each column's group: its variable, and its labels along the dimensions that are short."""
+    group, count = np.zeros(model._xCounter + 1, dtype=np.int32), 0
+    for _, variable in model.variables.items():
+        labels = variable.labels
+        shape = [1 if d in _POOLED or n > _MANY_LABELS else n for d, n in labels.sizes.items()]
+        numbers = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        group[labels.values] = count + numbers
+        count += numbers.size
+    return group[model.variables.label_index.vlabels]
+
+
+def _sample_of_rows(model: Model, matrix: sparse.csr_array) -> np.ndarray:
+    ends = np.cumsum([0, *(constraint.ncons for _, constraint in model.constraints.items())])
+    ends = np.append(ends.clip(max=matrix.shape[0]), matrix.shape[0])
+    rng, rows = np.random.default_rng(0), []
+    for start, stop in itertools.pairwise(ends):
+        share = _MANY_ENTRIES / max(matrix.indptr[stop] - matrix.indptr[start], _MANY_ENTRIES)
+        count = int(np.ceil(share * (stop - start)))
+        rows.append(np.arange(start, stop) if share == 1 else rng.integers(start, stop, count))
+    return np.concatenate(rows)
 
 
 class Layout:
@@ -145,3 +242,20 @@ def _inverse(labels: np.ndarray, count: int) -> np.ndarray:
 
 def _lookup(positions: np.ndarray, labels: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(positions[labels.values], labels.coords, labels.dims)
+
+
+def select(positions: Any, *values: Any) -> tuple[np.ndarray, ...]:
+    """Flat unmasked positions, and each of `values` at them."""
+    if isinstance(positions, xr.DataArray):
+        values = tuple(
+            v.broadcast_like(positions).transpose(*positions.dims).reindex_like(positions)
+            if isinstance(v, xr.DataArray)
+            else v
+            for v in values
+        )
+    positions = np.asarray(positions, dtype=np.int32)
+    keep = positions >= 0
+    picked = [np.broadcast_to(np.asarray(v, dtype=float), keep.shape)[keep] for v in values]
+    if any(np.isnan(v).any() for v in picked):
+        raise ValueError("NaN cannot be passed to the solver")
+    return (positions[keep], *picked)

@@ -13,8 +13,8 @@ import xarray as xr
 from modelkit.errors import InputError, SolveError, suggest
 from modelkit.schema import Solver
 from modelkit.solve.core.matrices import Layout, Matrices
+from modelkit.solve.core.semantics import strict_semantics
 from modelkit.solve.core.solution import Solution
-from modelkit.solve.modelling import strict_semantics
 
 #: Each solver's names for the gap, the time limit and the threads.
 _OPTIONS = {

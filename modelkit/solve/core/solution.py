@@ -9,9 +9,10 @@ import xarray as xr
 from modelkit.solve.core.matrices import Layout
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    """The distance to the proven bound, relative to the objective (or to 1, if that is larger)."""
-    return abs(objective - bound) / max(abs(objective), 1.0)
+def relative_gap(objective: float, bound: float, floor: float = 0.0) -> float:
+    """The distance to the proven bound, relative to the objective, or to `floor` if larger."""
+    distance, size = abs(objective - bound), max(abs(objective), floor)
+    return distance / size if size else (distance and distance * np.inf)
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,14 @@ class Solution:
     duals: np.ndarray | None = None
     reduced_costs: np.ndarray | None = None
     layout: Layout | None = None
+    #: An objective this small is as good as zero, beside the costs that make it up.
+    floor: float = 0.0
+    #: Why there is no bound, if a proof has failed.
+    doubt: str = ""
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.objective, self.bound)
+        return relative_gap(self.objective, self.bound, self.floor)
 
     def value(self, item: Any) -> xr.DataArray:
         """The value of a variable or a linear expression, given as such or by name."""

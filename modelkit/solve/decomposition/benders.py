@@ -22,7 +22,6 @@ import xarray as xr
 
 from modelkit.context import Context
 from modelkit.errors import InputError, SolveError
-from modelkit.results.assemble import described
 from modelkit.solve.core.program import out_of_time
 from modelkit.solve.core.solution import Solution, relative_gap
 from modelkit.solve.core.verdict import graded
@@ -70,7 +69,9 @@ class Benders:
         self.bound = -np.inf
         self.best: Point | None = None
         self._started = time.monotonic()
-        self.deadline = self._started + (self.solver.time_limit or np.inf)
+        self.deadline = min(
+            self._started + (self.solver.time_limit or np.inf), context.clock.deadline
+        )
         self._history: list[tuple[float, float, float]] = []
         self._infeasible: dict[int, None] = {}
         self._pool = ThreadPoolExecutor(self.solver.cores)
@@ -92,7 +93,9 @@ class Benders:
         """
         point = self.converge(start)
         solution = self.operate(point.master.x, pairs, point)
-        relaxed_closed = relative_gap(point.master.objective, self.bound) <= self.solver.gap + 1e-6
+        relaxed_closed = self._gap(point) <= self.solver.gap + 1e-6
+        if solution.doubt:
+            raise SolveError(solution.doubt)
         if relaxed_closed and solution.status != "optimal" and time.monotonic() < self.deadline:
             raise Uncertified(
                 "method=benders cannot certify this case: its on/off decisions leave a gap of "
@@ -146,16 +149,25 @@ class Benders:
             self._raise_bound()
             upper = self.best.master.objective if self.best else np.inf
             self._record(upper if final else np.inf)
-            reached = relative_gap(upper, self.bound) if self.best else np.inf
+            reached = self._gap(self.best) if self.best else np.inf
             advance(1, f"gap {reached:.3%}")
-            if reached <= gap:
+            if reached <= gap or self.bound > upper:
                 return
             if time.monotonic() > self.deadline:
                 raise SolveError("Out of time.", "time_limit")
             last = trial
             trial = self._step((self.best.master.x if self.best else last)[self.split.state], gap)
-            if np.allclose(trial, last, rtol=1e-12, atol=1e-12):
+            if np.allclose(trial, last, rtol=1e-12, atol=1e-12 * self.master.program.unit):
                 return
+
+    def _gap(self, point: Point) -> float:
+        return relative_gap(point.master.objective, self.bound, self._floor(point))
+
+    @staticmethod
+    def _floor(point: Point) -> float:
+        """The master sees only each block's net cost, in which large sums may cancel."""
+        least = min(cut.solution.floor for cut in point.cuts if cut.solution)
+        return max(point.master.floor, least)
 
     def _try(self, x: np.ndarray, tolerated: float = -np.inf) -> None:
         """Solve every block at a master point; keep it if it is the best, or below `tolerated`."""
@@ -196,7 +208,7 @@ class Benders:
             lower[near] = upper[near] = limit[near]
         if moved:
             with suppress(SolveError):
-                tolerated = self.bound + gap * max(abs(self.bound), 1) * (1 - gap)
+                tolerated = self.bound + gap * abs(self.bound) * (1 - gap)
                 self._try(self.master.solve(lower, upper).x, tolerated)
                 self._record(self.best.master.objective)
 
@@ -229,12 +241,14 @@ class Benders:
         """The next point to try: inside the set that the cuts leave open, not at a corner of it."""
         if self.best:
             upper = self.best.master.objective
-            wanted = upper - min(gap * max(abs(upper), 1), upper - self.bound) / 2
+            wanted = (
+                upper - min(gap * max(abs(upper), self._floor(self.best)), upper - self.bound) / 2
+            )
             corner = self._in_box(centre, self._radius, wanted)
             level = corner.objective + _LEVEL * (upper - corner.objective)
         else:
             corner = self._in_box(centre, self._radius)
-            level = corner.objective + max(abs(corner.objective), 1)
+            level = corner.objective + max(abs(corner.objective), 1e-3 * self.master.cost_size)
         if self.master.program.data.integer.any():
             return corner.x
         inside = self.master.interior(level)
@@ -257,7 +271,7 @@ class Benders:
             if (
                 cut.solution
                 and not block.integer.size
-                and not mine.overlapping(cut.solution.x).any()
+                and not mine.overlapping(cut.solution.x, block.unit).any()
             ):
                 return cut.solution
             program = block.program(state)
@@ -285,7 +299,8 @@ class Benders:
         whole = Solution(
             "feasible", valued.objective, -np.inf, values, duals, None, self.split.layout
         )
-        return graded(whole, min(self.bound, whole.objective), self.solver.gap)
+        floor = max(valued.floor, min(solution.floor for solution in solutions))
+        return graded(replace(whole, floor=floor), self.bound, self.solver.gap)
 
     def history(self) -> xr.Dataset:
         """Result variables: the bounds after each iteration; NaN until there is one."""
@@ -297,9 +312,11 @@ class Benders:
             "upper_bound": ("as objective", "best objective so far"),
             "iteration_seconds": ("s", "time since the first iteration began"),
         }
-        rows = zip(names.items(), table, strict=True)
         return xr.Dataset(
-            {n: described(xr.DataArray(row, steps), *text) for (n, text), row in rows}
+            {
+                name: xr.DataArray(row, steps, attrs={"units": units, "long_name": title})
+                for (name, (units, title)), row in zip(names.items(), table, strict=True)
+            }
         )
 
     def _record(self, upper: float) -> None:

@@ -12,6 +12,7 @@ from modelkit.schema import Solver
 from modelkit.solve.core.matrices import Matrices
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.units import objective_size
 
 _BREACH = 1e-6
 #: Devex pricing needs no start-up work on a given basis.
@@ -106,6 +107,7 @@ class Block:
         self._coupling = coupling[moving]
         self._sides = data.row_lower[moving], data.row_upper[moving]
         self.integer = np.flatnonzero(data.integer)
+        self.unit, self.cost_size = data.unit, objective_size(data.cost, data.size)
         paid = np.flatnonzero(data.cost)
         self.least_cost = data.cost[paid] @ np.where(data.cost > 0, data.lower, data.upper)[paid]
         kept = replace(
@@ -199,13 +201,14 @@ class Block:
     def _crossing(self, state: np.ndarray) -> Cut | None:
         """A feasibility cut, if `state` pushes a column's bounds past each other."""
         (lower, below), (upper, above) = self._limits(state)
-        crossed = np.flatnonzero(lower - upper > _BREACH)
+        breach = (lower - upper) / self.unit
+        crossed = np.flatnonzero(breach > _BREACH)
         if not crossed.size:
             return None
         slope = np.zeros(len(state))
         for side, source in zip(self._bounds, (below[crossed], above[crossed]), strict=True):
-            slope -= side.slope[source[source >= 0]].sum(axis=0)
-        return Cut(float((lower - upper)[crossed].sum()), slope, None)
+            slope -= (1 / self.unit[crossed[source >= 0]]) @ side.slope[source[source >= 0]]
+        return Cut(float(breach[crossed].sum()), slope, None)
 
     def _loosen(self, every_row: bool) -> None:
         self._all_loose |= every_row
@@ -248,14 +251,4 @@ def _with_slack(data: Matrices, every_row: bool) -> Matrices:
     short, over = idle < data.row_lower, idle > data.row_upper
     if every_row:
         short, over = np.isfinite(data.row_lower), np.isfinite(data.row_upper)
-    identity = sparse.eye_array(len(data.row_lower), format="csc")
-    up, down = identity[:, short], -identity[:, over]
-    zeros = np.zeros(up.shape[1] + down.shape[1])
-    return replace(
-        data,
-        matrix=sparse.hstack([data.matrix, up, down], format="csr"),
-        cost=np.append(0 * data.cost, zeros + 1),
-        lower=np.append(data.lower, zeros),
-        upper=np.append(data.upper, zeros + np.inf),
-        integer=np.append(data.integer, zeros > 0),
-    )
+    return data.with_slack(np.flatnonzero(short), np.flatnonzero(over))

@@ -1,6 +1,6 @@
 """Prices on the rows that tie pieces together, adjusted until the pieces' answers can meet them."""
 
-from typing import TYPE_CHECKING
+import time
 
 import numpy as np
 from scipy import sparse
@@ -9,21 +9,20 @@ from modelkit.schema import Solver
 from modelkit.solve.core.matrices import Matrices
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
-
-if TYPE_CHECKING:
-    from modelkit.solve.decomposition.fixed_design import Pieces
+from modelkit.solve.decomposition.independent_pieces import Pieces
 
 _MOST_PRICES = 7
 
 
 def meet_shared_rows(
-    pieces: "Pieces", data: Matrices, shared: np.ndarray, prices: np.ndarray, relaxed: Solution
+    pieces: Pieces, data: Matrices, shared: np.ndarray, prices: np.ndarray, relaxed: Solution
 ) -> np.ndarray:
     """Column generation: each round of prices gives every piece one more answer to choose from."""
     rows, limits = data.matrix[shared], data.row_upper[shared]
     program, x, answers = pieces.relaxation, relaxed.x, []
     tolerance = program.solver.gap / 20 * abs(relaxed.objective)
-    ceiling = np.maximum(prices, 0.01 * abs(relaxed.objective) / abs(limits).clip(min=1))
+    reach = np.maximum(abs(limits), 1e-6 * (abs(rows) @ data.size)).clip(min=1e-30)
+    ceiling = np.maximum(prices, 0.01 * abs(relaxed.objective) / reach)
     bound = -np.inf
     for attempt in range(_MOST_PRICES):
         cost = data.cost + prices @ rows
@@ -33,10 +32,12 @@ def meet_shared_rows(
         answers.append(pieces.settle(x, cost))
         bound = max(bound, cost @ answers[-1] - prices @ limits)
         ceiling = np.maximum(ceiling, prices) * (1.3 + attempt)
-        choice = _Choice(pieces, answers, data.cost, rows, limits, ceiling)
+        choice = _Choice(pieces, answers, data.cost, rows, limits, ceiling, reach)
         mixed = choice.program.solve(explain=False)
         assert mixed.duals is not None
         if choice.objective(mixed) - bound <= tolerance and not choice.breaks(mixed):
+            break
+        if time.monotonic() > program.deadline:
             break
         prices = -mixed.duals[: len(shared)].clip(max=0)
     return choice.whole_answers()
@@ -44,19 +45,21 @@ def meet_shared_rows(
 
 class _Choice:
     """One answer for each piece, at least cost. Its first rows are the shared ones, which can be
-    broken at the price `ceiling`."""
+    broken at the price `ceiling`. `reach` is the size of each."""
 
     def __init__(
         self,
-        pieces: "Pieces",
+        pieces: Pieces,
         answers: list[np.ndarray],
         cost: np.ndarray,
         rows: sparse.csr_array,
         limits: np.ndarray,
         ceiling: np.ndarray,
+        reach: np.ndarray,
     ) -> None:
         self.owner, self.answers, self.base = pieces.owner, answers, float(cost @ answers[0])
-        changes = [np.where(abs(x - answers[0]) > 1e-7, x - answers[0], 0) for x in answers[1:]]
+        noise = 1e-7 * pieces.relaxation.unit
+        changes = [np.where(abs(x - answers[0]) > noise, x - answers[0], 0) for x in answers[1:]]
         entries = [
             (n, p) for n, change in enumerate(changes) for p in np.unique(self.owner[change != 0])
         ]
@@ -94,6 +97,7 @@ class _Choice:
                 np.zeros(columns),
                 np.append(np.full(self.slacks, np.inf), np.ones(count)),
                 np.zeros(columns, dtype=bool),
+                size=1e-3 * reach,
             ),
             Solver(gap=1e-2, threads=pieces.relaxation.solver.threads),
         )
@@ -102,7 +106,7 @@ class _Choice:
         return self.base + solution.objective
 
     def breaks(self, solution: Solution) -> bool:
-        return bool((solution.x[: self.slacks] > 1e-6).any())
+        return bool((solution.x > 1e-6 * self.program.unit)[: self.slacks].any())
 
     def whole_answers(self) -> np.ndarray:
         program, slacks = self.program, np.arange(self.slacks)

@@ -26,10 +26,15 @@ def explain_split(split: Split, error: SolveError, failed: list[int]) -> SolveEr
         whole = np.diff(part.matrix.indptr) == np.diff(data.matrix.indptr)[rows]
         part.row_lower[~whole], part.row_upper[~whole], part.cost[:] = -np.inf, np.inf, 0
         explained = diagnosis.explain(Program(part, layout=LayoutPart(split.layout, rows, columns)))
-        if "\n" in str(explained):  # It lists the conflict.
+        if explained.located:
             return explained
-    if not failed or len(data.cost) < _SMALL:
-        return diagnosis.explain(Program(data, layout=split.layout))
+    if failed and len(data.cost) >= _SMALL:
+        return _unlocated(split, failed)
+    return diagnosis.explain(Program(data, layout=split.layout))
+
+
+def _unlocated(split: Split, failed: list[int]) -> SolveError:
+    """The cuts, each from a breach above zero, leave no design."""
     labels = ", ".join(split.blocks[number].label for number in failed[:5])
     more = " and others" if len(failed) > 5 else ""
     return SolveError(f"The model is infeasible: no design serves {labels}{more}.", "infeasible")

@@ -9,6 +9,7 @@ from modelkit.errors import SolveError
 from modelkit.schema import Solver
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
+from modelkit.solve.core.units import objective_size
 from modelkit.solve.decomposition.block import Cut
 from modelkit.solve.decomposition.split import Split
 
@@ -24,6 +25,8 @@ class Master:
         self.program.set_options(mip_heuristic_run_feasibility_jump=False)
         self.whole = np.flatnonzero(split.master.integer)
         self.program.set_integer(self.whole, False)
+        #: Roughly how large the objective is.
+        self.cost_size = objective_size(split.master.cost, split.master.size)
         self._least = np.array([block.least_cost for block in split.blocks])
         #: Blocks whose cost has no lower bound yet. It counts as zero, so the master has none.
         self.unpriced = np.isinf(self._least)
@@ -36,17 +39,30 @@ class Master:
     def require_integers(self) -> None:
         self.program.set_integer(self.whole, True)
 
+    def restrict(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Give first-stage columns other bounds, until further notice."""
+        data = self.split.master
+        data.lower[columns], data.upper[columns] = lower, upper
+        for program in (self.program, self._valuer):
+            program.set_bounds(columns, lower, upper)
+
+    def limit_rows(self, rows: np.ndarray, upper: np.ndarray) -> None:
+        """Move the side of rows of the form `<=`."""
+        for program in (self.program, self._valuer):
+            program.set_row_bounds(rows, -np.inf, upper)
+
     def add(self, cuts: Sequence[Cut], state: np.ndarray) -> None:
         """Add one cut for each block, all found at `state`."""
         priced = np.array([cut.solution is not None for cut in cuts])
         slopes, values = np.array([cut.slope for cut in cuts]), np.array([c.value for c in cuts])
-        slopes[abs(slopes) < 1e-11 * abs(slopes).max(axis=1, keepdims=True, initial=0)] = 0
-        # Slopes add up over thousands of steps; a cut is scaled to keep the master well posed.
-        size = abs(slopes).max(axis=1, initial=0)
-        size = np.where(priced, np.sqrt(size.clip(min=1)), size.clip(1e-3, 1e3))
+        effect = abs(slopes) * self.split.typical
+        slopes[effect < 1e-11 * effect.max(axis=1, keepdims=True, initial=0)] = 0
+        # A breach adds up over thousands of steps; its cut is scaled to keep the master well posed.
+        steepest = (abs(slopes) * self.program.unit[self.split.state]).max(axis=1, initial=0)
+        size = np.where(priced, 1, steepest.clip(1e-3, 1e3))
         matrix = sparse.lil_array((len(cuts), len(self.program.data.cost)))
         matrix[:, self.split.state] = slopes / size[:, None]
-        matrix[np.flatnonzero(priced), self.split.costs[priced]] = -1 / size[priced]
+        matrix[np.flatnonzero(priced), self.split.costs[priced]] = -1
         self.program.add_rows(matrix, -np.inf, (slopes @ state - values) / size)
         self.program.set_bounds(self.split.costs[priced & self.unpriced], -np.inf, np.inf)
         self.unpriced &= ~priced
@@ -64,10 +80,9 @@ class Master:
     def interior(self, level: float) -> np.ndarray | None:
         """A point well inside the last box, among those where the cuts allow `level` or less."""
         data = self.program.data.copy()
-        size = max(abs(level), 1.0) / 1e3
-        data.matrix = sparse.vstack([data.matrix, data.cost[None] / size], format="csr")
+        data.matrix = sparse.vstack([data.matrix, data.cost[None]], format="csr")
         data.row_lower = np.append(data.row_lower, -np.inf)
-        data.row_upper = np.append(data.row_upper, level / size)
+        data.row_upper = np.append(data.row_upper, level)
         data.cost[:] = 0
         program = Program(data, self.program.solver)
         program.set_options(solver="ipx", run_crossover="off", presolve="off")

@@ -103,12 +103,9 @@ def split_model(
     master.upper = np.append(master.upper, np.full(extra, np.inf))
     master.integer = np.append(master.integer, np.zeros(extra, bool))
 
-    coupling = data.matrix[np.flatnonzero(~in_master)][:, first]
-    used = np.unique(coupling.indices)
-    typical = np.append(_typical(data, ~in_master, coupling)[used], _shares(data, budgets))
-    del coupling
+    used = np.unique(data.matrix[np.flatnonzero(~in_master)][:, first].indices)
     state = np.append(used, len(first) + np.arange(len(budgets)))
-    data.cost = cost
+    data.cost, shares = cost, _shares(data, budgets, owner)
     rows_of = _group(np.where(in_master, -1, highest), len(labels))
     position = np.full(len(owner), -1, dtype=np.int32)
     position[first[used]] = np.arange(len(used))
@@ -120,6 +117,9 @@ def split_model(
         rows = np.append(rows_of[number], budgets[mine, 0]).astype(np.int32)
         parts = _block(data, rows, columns, owner, position, len(used) + mine, len(state))
         blocks.append(Block(labels[number], rows, columns, *parts, solver, resident))
+    costs = np.array([block.cost_size for block in blocks])
+    master.size_new_columns(np.append(shares, np.where(costs > 0, costs, costs.max() or 1)))
+    typical = master.size[state].astype(float)
     return Split(layout, master, blocks, first, first_rows, state, typical, data.matrix.shape)
 
 
@@ -167,22 +167,15 @@ def _budgets(layout: Layout, data: Matrices, owner: np.ndarray, spanning: np.nda
     return pairs
 
 
-def _finite_side(data: Matrices) -> np.ndarray:
-    return np.where(np.isfinite(data.row_lower), data.row_lower, data.row_upper)
-
-
-def _typical(data: Matrices, operating: np.ndarray, coupling: sparse.csr_array) -> np.ndarray:
-    """How large each first-stage value must be to matter beside a usual right-hand side."""
-    sides = abs(_finite_side(data)[operating])
-    sides = sides[np.isfinite(sides) & (sides > 0)]
-    count = np.bincount(coupling.indices, minlength=coupling.shape[1])
-    total = np.bincount(coupling.indices, abs(coupling.data), minlength=coupling.shape[1])
-    return (np.median(sides) if sides.size else 1.0) * count / total.clip(min=1e-12)
-
-
-def _shares(data: Matrices, budgets: np.ndarray) -> np.ndarray:
-    _, row, count = np.unique(budgets[:, 0], return_inverse=True, return_counts=True)
-    return (abs(_finite_side(data)[budgets[:, 0]]) / count[row]).clip(min=1)
+def _shares(data: Matrices, budgets: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """The size of each budget: that of its block's terms in its row."""
+    if not len(budgets):
+        return np.empty(0)
+    rows, row = np.unique(budgets[:, 0], return_inverse=True)
+    own = np.flatnonzero(owner >= 0)
+    sizes = sparse.csr_array((data.size[own], (own, owner[own])), (len(owner), owner.max() + 1))
+    shares = (abs(data.matrix[rows]) @ sizes)[row, budgets[:, 1]]
+    return np.where(shares > 0, shares, 1)
 
 
 def _block(
@@ -212,4 +205,5 @@ def _block(
             side[np.isfinite(side)] = 0
     vectors = (v[columns] for v in (data.cost, data.lower, data.upper, data.integer))
     matrix = part(whose == owner[columns[0]], len(columns))
-    return Matrices(matrix, lower, upper, *vectors), coupling  # type: ignore[arg-type]
+    own = Matrices(matrix, lower, upper, *vectors, size=data.size[columns])  # type: ignore[misc]
+    return own, coupling

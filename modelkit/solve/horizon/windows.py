@@ -6,6 +6,7 @@ on storage levels, ramps and the like. A column without a step, such as a billin
 window, within the bounds that the past has put on it.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -85,6 +86,7 @@ class _Cutter:
         self.data = replace(program.data.copy(), matrix=program.data.matrix.copy())
         self.data.matrix.eliminate_zeros()
         self.column_step = _column_steps(self.layout, len(self.data.cost))
+        self._steps, self._deadline = int(self.column_step.max()) + 1, np.inf
         self.row_step = self._over_rows(self.column_step + 1.0) - 1
         self.open = (self.column_step < 0) & (self.data.lower < self.data.upper)
         self._prorated = np.flatnonzero(self.open & prorate)
@@ -119,6 +121,19 @@ class _Cutter:
             to_come, later = (self._uses @ (self.row_step >= at) for at in (span.start, span.stop))
             share = 1 - later / to_come.clip(min=1)
             self.data.cost[self._prorated] = share * self.program.data.cost[self._prorated]
+        # A window may take twice its share of the time, and more only if it has found no plan.
+        now, end = time.monotonic(), min(self.program.deadline, self.context.clock.deadline)
+        share = 2 * (span.keep - span.start) / (self._steps - span.start)
+        self._deadline = now + min(share, 1) * (end - now)
+        try:
+            return self._plan(span, rows, columns, x)
+        except SolveError as error:
+            if error.status != "time_limit":
+                raise
+        self._deadline = end
+        return self._plan(span, rows, columns, x)
+
+    def _plan(self, span: Span, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> _Plan:
         try:
             return _Plan(rows, columns, self._solve(span, rows, columns, x))
         except SolveError as error:
@@ -141,9 +156,14 @@ class _Cutter:
         part = self.data.take(rows, columns)
         return replace(part, row_lower=part.row_lower - fixed, row_upper=part.row_upper - fixed)
 
+    def _load(self, data: Matrices, layout: Layout | None = None) -> Program:
+        window = Program(data, self.program.solver, None, layout)
+        window.deadline = self._deadline
+        return window
+
     def _solve(self, span: Span, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Solution:
         layout = LayoutPart(self.layout, rows, columns)
-        window = Program(self._cut(rows, columns, x), self.program.solver, None, layout)
+        window = self._load(self._cut(rows, columns, x), layout)
         position = np.full(len(x) + 1, -1)
         position[columns] = np.arange(len(columns))
         pairs, inside = self.pairs, self._pairs(span.start, span.stop)
@@ -168,21 +188,17 @@ class _Cutter:
         if not inside.any():
             return False
         missable, part = self.targets.rows[inside], self._cut(rows, columns, x)
-        count = len(missable)
-        elastic = Matrices(
-            sparse.hstack([part.matrix, (rows[:, None] == missable) * 1.0], format="csr"),
-            *(part.row_lower, part.row_upper, np.append(0 * part.cost, np.ones(count))),
-            np.append(part.lower, np.zeros(count)),
-            np.append(part.upper, self.targets.slack[inside]),
-            np.append(part.integer, np.zeros(count, bool)),
-        )
+        at, count = np.searchsorted(rows, missable), len(missable)
+        elastic, unit = part.with_slack(at, at[:0]), part.row_unit[at]
+        elastic.upper[-count:] = self.targets.slack[inside] / unit
         try:
-            missed = Program(elastic, self.program.solver).solve(explain=False).x[-count:]
+            missed = unit * self._load(elastic).solve(explain=False).x[-count:]
         except SolveError:
             return False
         self.data.row_lower[missable] -= missed
         self.program.set_rhs(missable, self.data.row_lower[missable])
-        for row, amount in zip(missable[missed > 1e-9], missed[missed > 1e-9], strict=True):
+        noticed = missed > 1e-9 * unit
+        for row, amount in zip(missable[noticed], missed[noticed], strict=True):
             place = self.layout.word(*self.layout.locate_row(int(row)))
             self.context.note(
                 f"The {place} is missed by {amount:.4g}: it came into the horizon too late."

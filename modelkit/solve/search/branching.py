@@ -12,7 +12,7 @@ import numpy as np
 from modelkit.errors import SolveError
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution, relative_gap
-from modelkit.solve.core.verdict import with_integers_fixed
+from modelkit.solve.core.verdict import graded, with_integers_fixed
 
 _RUNNING = 1e-6
 #: About what one call of the integer solver costs, in re-solved LPs.
@@ -47,7 +47,7 @@ def solve_apart(program: Program, conflicts: Conflicts) -> Solution:
         return replace(search.best, status="feasible", bound=-np.inf)
     if search.best is None:
         raise SolveError("The model is infeasible.", "infeasible")
-    return replace(search.best, bound=min(search.bound, search.best.objective))
+    return graded(search.best, search.bound, program.solver.gap)
 
 
 def solve_integer(program: Program, binaries: np.ndarray) -> Solution:
@@ -85,7 +85,7 @@ class _Search:
             if error.status != "infeasible":
                 raise
             return
-        overlap = solution.x[self.flows].min(axis=0)
+        overlap = (solution.x / program.unit)[self.flows].min(axis=0)
         if self._cannot_improve(solution.bound):
             self.bound = min(self.bound, solution.bound)
         elif overlap.max(initial=0) <= _RUNNING:
@@ -106,5 +106,5 @@ class _Search:
     def _cannot_improve(self, bound: float) -> bool:
         if self.best is None:
             return False
-        best = self.best.objective
-        return bound >= best or relative_gap(best, bound) <= max(self.program.solver.gap, 1e-9)
+        best, gap = self.best, max(self.program.solver.gap, 1e-9)
+        return bound >= best.objective or relative_gap(best.objective, bound, best.floor) <= gap

@@ -101,7 +101,7 @@ def solve_with_cones(program: Program, *families: Any) -> Solution:
         if fixed and (best is None or fixed.objective < best.objective):
             best = fixed
         if best:
-            best = graded(best, min(bound, best.objective), program.solver.gap)
+            best = graded(best, bound, program.solver.gap)
             if best.status == "optimal" or found.status != "optimal" or values.tobytes() in tried:
                 return best
         tried.add(values.tobytes())
@@ -138,7 +138,7 @@ def refine(program: Program, families: Sequence[Any], explain: bool = True) -> S
 def without_slack_cuts(program: Program, x: np.ndarray, own_rows: int) -> Program:
     """A new program with the first `own_rows` rows, and the cuts after them that bind at `x`."""
     data = program.data
-    keep = data.matrix @ x - data.row_lower < 1e-7
+    keep = data.matrix @ x - data.row_lower < 1e-7 * program.row_unit
     keep[:own_rows] = True
     lean = data.take(np.flatnonzero(keep), np.arange(len(x)))
     return Program(lean, program.solver, program.log, program.layout)

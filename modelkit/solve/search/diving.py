@@ -14,19 +14,23 @@ Branch = tuple[int, float, float]
 def dive(program: Program, pairs: Pairs) -> Solution | None:
     """Settle one overlapping pair or fractional integer at a time, the cheaper way, for good.
 
-    None says that this led nowhere. `program` is left as it was.
+    None says that this led nowhere. `program` is left as it was, apart from its basis.
     """
-    work, whole = program.copy(), np.flatnonzero(program.data.integer)
-    work.set_integer(whole, False)
-    solution: Solution | None = work.solve(explain=False)
-    while solution and (branches := _next_choice(work, solution.x, pairs, whole)):
-        solution = _take_cheaper(work, branches, solution.objective)
-    return solution
+    data, whole = program.data.copy(), np.flatnonzero(program.data.integer)
+    program.set_integer(whole, False)
+    try:
+        solution: Solution | None = program.solve(explain=False)
+        while solution and (branches := _next_choice(program, solution.x, pairs, whole)):
+            solution = _take_cheaper(program, branches, solution.objective)
+        return solution
+    finally:
+        program.set_bounds(np.arange(len(data.cost)), data.lower, data.upper)
+        program.set_integer(whole, True)
 
 
 def _next_choice(work: Program, x: np.ndarray, pairs: Pairs, whole: np.ndarray) -> list[Branch]:
     """The two ways to settle the clearest open choice, the nearer one first. Pairs come first."""
-    if (flows := pairs.flows[:, pairs.overlapping(x)]).size:
+    if (flows := pairs.flows[:, pairs.overlapping(x, work.unit)]).size:
         pair = flows[:, x[flows].max(axis=0).argmax()]
         return [(column, 0, 0) for column in pair[x[pair].argsort()]]
     if (fractional := whole[abs(x[whole] - x[whole].round()) > 1e-7]).size:

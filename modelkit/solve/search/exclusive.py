@@ -6,33 +6,18 @@ gets binaries.
 """
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from modelkit.errors import InputError, SolveError
+from modelkit.errors import SolveError
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.core.verdict import graded, verified, with_integers_fixed
+from modelkit.solve.search.pairs import Pairs, flow_limits, rows_for_one_direction
 
-_RUNNING = 1e-6
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """Non-negative columns, in an array of shape (2, pairs), for a model that minimises.
-
-    A flow that runs alone is at most its own upper bound, and at most `reach` times the column
-    `size` (-1 where there is none). These give the big-M.
-    """
-
-    flows: np.ndarray
-    reach: np.ndarray
-    size: np.ndarray
-
-    def overlapping(self, x: np.ndarray) -> np.ndarray:
-        return x[self.flows].min(axis=0) > _RUNNING
+__all__ = ["Pairs", "solve_exclusive", "solve_like"]
 
 
 def solve_exclusive(program: Program, pairs: Pairs, relaxed: Solution | None = None) -> Solution:
@@ -40,20 +25,25 @@ def solve_exclusive(program: Program, pairs: Pairs, relaxed: Solution | None = N
 
     `program` itself is left as it was, apart from its basis.
     """
-    solution = relaxed or program.solve()
+    try:
+        solution = relaxed or program.solve()
+    except SolveError as error:
+        if error.status != "unbounded" or not pairs.flows.size:
+            raise
+        return _solve_without_resale(program, pairs)
     work, gap = program, program.solver.gap
     guarded = np.zeros(pairs.flows.shape[1], dtype=bool)
     best: Solution | None = None
     bound = -np.inf
     while True:
-        bound = max(bound, solution.bound)
         solution = _break_ties(work, solution, pairs)
-        overlap = pairs.overlapping(solution.x)
+        bound = float(np.fmax(bound, solution.bound))
+        overlap = pairs.overlapping(solution.x, work.unit)
         found = _force_directions(work, solution, pairs) if overlap.any() else solution
         if found and (best is None or found.objective < best.objective):
             best = replace(found, x=found.x[: len(program.data.cost)])
         if best:
-            best = graded(best, min(bound, best.objective), gap)
+            best = graded(best, np.nan if best.doubt and np.isinf(bound) else bound, gap)
             if best.status == "optimal" or not (overlap & ~guarded).any():
                 return verified(program, best)
         if not (overlap & ~guarded).any():
@@ -68,15 +58,29 @@ def solve_exclusive(program: Program, pairs: Pairs, relaxed: Solution | None = N
             return verified(program, best)
 
 
+def _solve_without_resale(program: Program, pairs: Pairs) -> Solution:
+    """For a program that may be unbounded only because it can, say, sell what it buys at once."""
+    limited = program.copy()
+    limited.add_rows(*rows_for_one_direction(program.data, pairs.flows))
+    found = solve_exclusive(limited, pairs, limited.solve())
+    # The added rows would blur the prices.
+    plain, whole = program.copy(), np.flatnonzero(program.data.integer)
+    plain.deadline = np.inf
+    plain.set_integer(whole, False)
+    plain.set_bounds(whole, found.x[whole].round(), found.x[whole].round())
+    plain.set_bounds(pairs.idle(found.x), 0, 0)
+    return graded(verified(program, plain.solve()), found.bound, program.solver.gap)
+
+
 def solve_like(program: Program, pairs: Pairs, known: np.ndarray) -> Solution:
     """Solve an LP in which pairs that would overlap run as in `known`, a solution that has none.
 
     It is at least as good as `known`, and needs no binaries. The flows stay shut in `program`.
     """
-    idle = np.where(known[pairs.flows[0]] < known[pairs.flows[1]], *pairs.flows)
+    idle = pairs.idle(known)
     for attempt in itertools.count():
         solution = _break_ties(program, program.solve(explain=False), pairs)
-        if not (overlap := pairs.overlapping(solution.x)).any():
+        if not (overlap := pairs.overlapping(solution.x, program.unit)).any():
             break
         program.set_bounds(idle[overlap | (attempt > 0)], 0, 0)
     return verified(program, solution)
@@ -87,22 +91,21 @@ def _break_ties(program: Program, solution: Solution, pairs: Pairs) -> Solution:
     if program.data.integer.any():
         program = program.copy()
         solution = with_integers_fixed(program, solution)
-    if not pairs.overlapping(solution.x).any():
+    if not pairs.overlapping(solution.x, program.unit).any():
         return solution
     face, x, data = program.copy(), solution.x, program.data
     face.deadline = np.inf
     if solution.duals is None or solution.reduced_costs is None:
         face.add_rows(data.cost[None], -np.inf, solution.objective)
     else:  # Complementary slackness: whatever has a price stays where it is.
-        columns = np.flatnonzero(abs(solution.reduced_costs) > 1e-9)
+        columns, rows = program.priced(solution)
         face.set_bounds(columns, x[columns], x[columns])
-        rows = np.flatnonzero(abs(solution.duals) > 1e-9)
         activity = (data.matrix @ x)[rows].clip(data.row_lower[rows], data.row_upper[rows])
         face.set_row_bounds(rows, activity, activity)
     sizes = np.unique(pairs.size[pairs.size >= 0])
     face.set_bounds(sizes, x[sizes], x[sizes])
     face.set_costs(np.arange(len(x)), 0)
-    face.set_costs(pairs.flows, 1)
+    face.set_costs(pairs.flows, 1 / face.unit[pairs.flows])
     try:
         x = face.solve(explain=False).x
     except SolveError:
@@ -118,13 +121,11 @@ def _force_directions(program: Program, solution: Solution, pairs: Pairs) -> Sol
     forced.set_integer(whole, False)
     forced.set_bounds(whole, solution.x[whole].round(), solution.x[whole].round())
     for attempt in range(100):
-        overlap = pairs.overlapping(solution.x)
+        overlap = pairs.overlapping(solution.x, program.unit)
         if not overlap.any():
             return solution
         # Overlaps can hop from step to step; after a while, settle every pair at once.
-        flows = pairs.flows[:, overlap | (attempt >= 8)]
-        smaller = np.where(solution.x[flows[0]] < solution.x[flows[1]], flows[0], flows[1])
-        forced.set_bounds(smaller, 0, 0)
+        forced.set_bounds(pairs.idle(solution.x)[overlap | (attempt >= 8)], 0, 0)
         try:
             solution = _break_ties(forced, forced.solve(explain=False), pairs)
         except SolveError:
@@ -136,7 +137,9 @@ def _with_binaries(
     program: Program, pairs: Pairs, guarded: np.ndarray, best: Solution | None
 ) -> Program:
     flows = pairs.flows[:, guarded]
-    limit = _limits(program, Pairs(flows, pairs.reach[:, guarded], pairs.size[:, guarded]), best)
+    limit = flow_limits(
+        program, Pairs(flows, pairs.reach[:, guarded], pairs.size[:, guarded]), best
+    )
     work = program.copy()
     count = flows.shape[1]
     first_runs = work.add_columns(np.zeros(count), 1, integer=True)
@@ -146,35 +149,5 @@ def _with_binaries(
         matrix = sparse.csr_array((np.append(np.ones(count), weight), entries), shape=shape)
         work.add_rows(matrix, -np.inf, rhs)
     if best:
-        work.start_from(np.append(best.x, best.x[flows[0]] > _RUNNING))
+        work.start_from(np.append(best.x, best.x[flows[0]] > best.x[flows[1]]))
     return work
-
-
-def _limits(program: Program, pairs: Pairs, best: Solution | None) -> np.ndarray:
-    """The most that each flow can be in a solution no worse than `best`."""
-    upper = program.data.upper.copy()
-
-    def limits() -> np.ndarray:
-        reach = np.where(pairs.size >= 0, pairs.reach * upper[pairs.size].clip(min=1e-9), np.inf)
-        return np.fmin(upper[pairs.flows], reach)
-
-    open_ended = np.isinf(limits())
-    if open_ended.any():
-        columns = np.unique(np.where(pairs.size >= 0, pairs.size, pairs.flows)[open_ended])
-        probe = program.copy()
-        everything = np.arange(len(upper))
-        probe.set_integer(everything, False)
-        if best:
-            probe.add_rows(program.data.cost[None], -np.inf, best.objective + 1e-6)
-        probe.set_costs(everything, 0)
-        probe.set_costs(columns, -1)
-        try:
-            upper[columns] = -probe.solve(explain=False).objective * (1 + 1e-6)
-        except SolveError as error:
-            if error.status == "time_limit" or program.layout is None:
-                raise
-            place = program.layout.word(*program.layout.locate_column(int(columns[0])))
-            raise InputError(
-                f"The {place} needs an upper limit (max), to keep opposite flows apart."
-            ) from None
-    return limits()

@@ -47,14 +47,16 @@ def trace_front(
     the second at most `limit`, and `measure` gives a plan's two values.
     """
     most, least = (measure(end)[1] for end in ends)
-    if most - least <= 1e-6 * max(abs(most), 1):
+    if most - least <= 1e-6 * max(abs(most), abs(least)):
         return [ends[0]]
     plans = [ends[0]]
     with context.progress("Pareto front", points - 1) as advance:
-        for limit in np.linspace(most, least + _MARGIN * (most - least), points)[1:]:
+        limits = np.linspace(most, least + _MARGIN * (most - least), points)[1:]
+        for done, limit in enumerate(limits):
             try:
                 if measure(plans[-1])[1] > limit:  # Else a whole unit has jumped past this limit.
-                    plans.append(within(limit))
+                    with context.clock.share(1 / (len(limits) - done)):
+                        plans.append(within(limit))
             except SolveError as error:
                 context.note(f"The front has no plan for the limit {limit:,.6g}: {error}")
             advance()

@@ -13,7 +13,7 @@ from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.decomposition.benders import Benders, Point
-from modelkit.solve.decomposition.fixed_design import FEW_HEURISTICS
+from modelkit.solve.decomposition.independent_pieces import FEW_HEURISTICS
 from modelkit.solve.decomposition.split import split_model
 
 _MOST_PATTERNS = 30
