@@ -9,7 +9,7 @@ from formulations.system.methods.days import search as by_day
 from formulations.system.model import build_model
 from modelkit.runner import prepare
 from modelkit.solve.core.program import Program
-from modelkit.solve.decomposition import fixed_design as pieces
+from modelkit.solve.decomposition import independent_pieces as pieces
 from modelkit.solve.modelling import strict_semantics
 
 ENGINE = {
