@@ -52,7 +52,7 @@ def _operate(case: Case, community: xr.Dataset, schedule: Schedule, context: Con
 def _optimise(case: Case, community: xr.Dataset, rule: Schedule, context: Context) -> xr.Dataset:
     with context.progress("Solving"):
         model = context.extend(build_model(community, rule))
-        program = Program.of(model, case.solver, context.log)
+        program = Program.for_run(model, context)
         assert program.layout
         solution = solve_exclusive(program, opposite_flows(program.layout))
     flows = {name: solution.value(name).values for name in ("charge", "discharge", "flexibility")}

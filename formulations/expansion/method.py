@@ -47,7 +47,7 @@ def solve_plan(program: Program, system: xr.Dataset) -> Solution:
             return rounded
         raise
     best = rounded if rounded and rounded.objective < found.objective else found
-    return graded(best, max(relaxed.bound, found.bound), gap)
+    return graded(best, float(np.maximum(relaxed.bound, found.bound)), gap)
 
 
 def _round(

@@ -26,7 +26,7 @@ def solve(case: Case, system: xr.Dataset, context: Context) -> xr.Dataset:
     if case.unserved_cost is None:
         refuse_shortage(system)
     model = context.extend(build(case, system))
-    program = Program.of(model, case.solver, context.log)
+    program = Program.for_run(model, context)
     with context.progress("Solving"):
         solution = solve_plan(program, system)
     result = read_result(model, solution, system, case.currency)

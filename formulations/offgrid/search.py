@@ -1,6 +1,7 @@
 """`method=swarm`: search the designs over the replay, and set the best beside the optimum."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from formulations.components.investment import with_design
 from formulations.offgrid.designs import FAILED, Designs
 from formulations.offgrid.inputs import OffgridCase
 from formulations.system.study import plan
+from modelkit.clock import Clock
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import described
@@ -20,11 +22,15 @@ from modelkit.solve.search.swarm import search
 def solve_by_swarm(case: OffgridCase, site: xr.Dataset, context: Context) -> xr.Dataset:
     """The swarm's design, operated and checked by the `system` model."""
     context.refuse_extensions("method=swarm")
-    capacity, history = find_design(case, Designs(site), context)
+    with context.clock.share(0.5 if case.swarm.compare else 0.8):
+        capacity, history = find_design(case, Designs(site), context)
     exact = case.model_copy(update={"method": "auto"})
     unhurried = case.solver.model_copy(update={"time_limit": None})
     operating = exact.model_copy(update={"method": "extensive", "solver": unhurried})
-    result = plan(operating, with_design(site, capacity), context)
+    # One LP turns the search's design into a result, so it is never cut short.
+    result = plan(
+        operating, with_design(site, capacity), replace(context, case=operating, clock=Clock())
+    )
     result["swarm_cost"] = described(history, result.cost.units, "least cost found in the replay")
     result.attrs |= {"method": "swarm", "status": "simulated", "gap": np.nan}
     if case.swarm.compare:
@@ -41,14 +47,13 @@ def find_design(
     case: OffgridCase, designs: Designs, context: Context
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The best capacities, and the least cost after each round: NaN until a design works."""
-    deadline = time.monotonic() + (case.solver.time_limit or np.inf)
     rng, found = np.random.default_rng(case.seed), []
     rounds = search(designs.cost, designs.lower, designs.upper, case.swarm, rng, designs.upper)
     with context.progress("Swarm search", case.swarm.rounds + 1) as advance:
         for best in rounds:
             found.append(best)
             advance()
-            if time.monotonic() > deadline:
+            if time.monotonic() > context.clock.deadline:
                 context.note(f"solver.time_limit stopped the swarm after round {len(found) - 1}.")
                 break
     sizes, costs = designs.nearest(found[-1][0]), np.array([cost for _, cost in found])

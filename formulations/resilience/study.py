@@ -1,6 +1,5 @@
 """Site and size gas turbines against the worst outage, then check the gas network."""
 
-import time
 
 import numpy as np
 import xarray as xr
@@ -31,7 +30,7 @@ def build(case: Case, inputs: Inputs) -> Model:
 
 
 def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
-    deadline = time.monotonic() + (case.solver.time_limit or np.inf)
+    deadline = context.clock.deadline
     dispatcher = Dispatcher(case, inputs)
     plan = find_plan(case, dispatcher, context, deadline)
     capacities, worst = {PLANNED: plan.capacity}, {PLANNED: plan.worst}

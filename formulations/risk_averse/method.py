@@ -12,7 +12,8 @@ from formulations.system.methods.whole import Solved, optimise
 from formulations.system.model import FIRST_STAGE, opposite_flows
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
-from modelkit.solve.decomposition.benders import Benders, Uncertified
+from modelkit.solve.decomposition.benders import Benders
+from modelkit.solve.decomposition.operation import Uncertified
 from modelkit.solve.decomposition.split import NotSeparable, Split, split_model
 
 _REGIME = "peak_surplus"

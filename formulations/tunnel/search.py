@@ -22,6 +22,9 @@ from modelkit.errors import SolveError
 #: NPVs closer than this share of the money at stake are a tie, which the fewest modules win.
 _TIE = 1e-9
 
+#: The share of the time limit for sizing. The rest is for comparing the best designs.
+_SIZING_SHARE = 0.5
+
 
 @dataclass(frozen=True)
 class Sizing:
@@ -100,7 +103,8 @@ class Search:
 
     def size(self, numbers: Sequence[int]) -> Sizing:
         """The best design of each scenario, for as many as `solver.time_limit` allows."""
-        deadline = time.monotonic() + (self.case.solver.time_limit or np.inf)
+        with self.context.clock.share(_SIZING_SHARE):
+            deadline = self.context.clock.deadline
         total, runs = np.zeros(len(self.designs.modules)), np.zeros(len(self.designs.modules), int)
         best, best_npv = [], []
         with closing(stream(self._best_in, numbers, self.context, "Sizing each scenario")) as found:

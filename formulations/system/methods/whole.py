@@ -14,7 +14,8 @@ from modelkit.errors import SolveError
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.core.verdict import graded
-from modelkit.solve.decomposition.benders import Benders, Uncertified
+from modelkit.solve.decomposition.benders import Benders
+from modelkit.solve.decomposition.operation import Uncertified
 from modelkit.solve.decomposition.polish import polish
 from modelkit.solve.decomposition.split import NotSeparable, split_model
 from modelkit.solve.search.exclusive import Pairs, solve_exclusive

@@ -14,8 +14,8 @@ from modelkit.solve.core.matrices import Layout
 _SECONDS = 1.0, 60.0
 
 
-def explain(program: Loaded) -> SolveError:
-    """The error for a program that came out infeasible or unbounded.
+def explain(program: Loaded, status: str = "infeasible") -> SolveError:
+    """The error for a program that came out with this `status`: infeasible or unbounded.
 
     Its status is `failed` if the program proves to be neither.
     """
@@ -55,8 +55,7 @@ def explain(program: Loaded) -> SolveError:
             "The model has solutions, but the solver finds none. The inputs' sizes probably "
             "differ by too many orders of magnitude."
         )
-    cause = "infeasible" if growth is None else "infeasible or unbounded"
-    return SolveError(f"The model is {cause}; there was no time to find the cause.", "infeasible")
+    return SolveError(f"The model is {status}; there was no time to find the cause.", status)
 
 
 def _fails(program: Loaded) -> str | None:

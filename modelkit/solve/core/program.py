@@ -37,7 +37,8 @@ class Program(Loaded):
         except SolveError as error:
             if not explain or error.status not in ("infeasible", "unbounded"):
                 raise
-        explained = diagnosis.explain(self)
+            status = error.status
+        explained = diagnosis.explain(self, status)
         if explained.status != "failed":
             raise explained
         # There is a solution after all. Presolve is the usual cause of such a verdict.

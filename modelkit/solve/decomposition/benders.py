@@ -11,25 +11,27 @@ and `operate` restores them for the chosen design. `solve` refuses a plan whose 
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from modelkit.context import Context
-from modelkit.errors import InputError, SolveError
+from modelkit.errors import SolveError
 from modelkit.solve.core.program import out_of_time
 from modelkit.solve.core.solution import Solution, relative_gap
 from modelkit.solve.core.verdict import graded
 from modelkit.solve.decomposition.block import Block, Cut, Refine
 from modelkit.solve.decomposition.diagnosis import explain_split
+from modelkit.solve.decomposition.history import History
 from modelkit.solve.decomposition.master import Master, RefineMaster
+from modelkit.solve.decomposition.operation import Operation, Uncertified
 from modelkit.solve.decomposition.split import Split
-from modelkit.solve.search.exclusive import Pairs, solve_exclusive
+from modelkit.solve.search.exclusive import Pairs
 
 T = TypeVar("T")
 _TIGHTEST_GAP = 1e-8
@@ -41,16 +43,24 @@ _LARGE_BLOCK = 5000
 _LEVEL = 0.5
 
 
-class Uncertified(InputError):
-    """Integer operating decisions leave a gap that decomposition cannot close."""
-
-
 @dataclass(frozen=True)
 class Point:
     """A first stage that is feasible in every block."""
 
     master: Solution
     cuts: Sequence[Cut]
+
+    @property
+    def objective(self) -> float:
+        return self.master.objective
+
+    @property
+    def floor(self) -> float:
+        """As `Solution.floor`. The master sees only net costs, in which large sums may cancel."""
+        return max(self.master.floor, min(cut.solution.floor for cut in self.cuts if cut.solution))
+
+    def gap(self, bound: float) -> float:
+        return relative_gap(self.objective, bound, self.floor)
 
 
 class Benders:
@@ -68,11 +78,10 @@ class Benders:
         self.master = Master(split, self.solver, refine_master)
         self.bound = -np.inf
         self.best: Point | None = None
-        self._started = time.monotonic()
-        self.deadline = min(
-            self._started + (self.solver.time_limit or np.inf), context.clock.deadline
-        )
-        self._history: list[tuple[float, float, float]] = []
+        limit = time.monotonic() + (self.solver.time_limit or np.inf)
+        self.deadline = min(limit, context.clock.deadline)
+        self.progress = History(context.log)
+        self._begun = False
         self._infeasible: dict[int, None] = {}
         self._pool = ThreadPoolExecutor(self.solver.cores)
         self._radius = 1.0
@@ -91,17 +100,29 @@ class Benders:
 
         `start` gives first-stage variables' values that are thought to be close to the optimum.
         """
-        point = self.converge(start)
+        switched = any(block.integer.size for block in self.split.blocks)
+        with self._within(0.5 if switched else 1):
+            point = self.converge(start)
         solution = self.operate(point.master.x, pairs, point)
-        relaxed_closed = self._gap(point) <= self.solver.gap + 1e-6
         if solution.doubt:
             raise SolveError(solution.doubt)
+        relaxed_closed = point.gap(self.bound) <= self.solver.gap + 1e-6
         if relaxed_closed and solution.status != "optimal" and time.monotonic() < self.deadline:
             raise Uncertified(
                 "method=benders cannot certify this case: its on/off decisions leave a gap of "
                 f"{solution.gap:.3%}. Use method=extensive, or a solver.gap above that."
             )
         return solution
+
+    @contextmanager
+    def _within(self, share: float) -> Iterator[None]:
+        """Stop after this share of the time that is left."""
+        deadline, now = self.deadline, time.monotonic()
+        self.deadline = min(deadline, now + share * (deadline - now))
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def converge(
         self, start: Mapping[str, xr.DataArray] | None = None, gap: float | None = None
@@ -118,59 +139,77 @@ class Benders:
             self._radius = 0.05
         state = self.split.state
         centre = centre[state].clip(self.split.master.lower[state], self.split.master.upper[state])
-        integers = self.master.whole.size > 0
         with self.context.progress("Benders") as advance:
             try:
-                self._iterate(centre, max(gap, 1e-3) if integers else gap, not integers, advance)
-                if integers and self.best:
-                    centre, self.best = self.best.master.x[state], None
+                if self.master.whole.size:
+                    centre = self._relaxed_centre(centre, max(gap, 1e-3), advance)
                     self.master.require_integers()
-                    self._iterate(centre, gap, True, advance)
-                    integers = False
+                for reached in self._iterate(centre, gap):
+                    self.progress.add(self.bound, self.best.objective if self.best else np.inf)
+                    advance(1, f"gap {reached:.3%}")
                 self._snap(gap)
             except SolveError as error:
                 if error.status in ("infeasible", "unbounded"):
                     raise explain_split(self.split, error, list(self._infeasible)) from None
                 if error.status != "time_limit":
                     raise
-                integers &= not self.master.program.data.integer.any()
-        if self.best is None or integers:
-            if self.solver.time_limit:
+        if self.best is None:
+            if time.monotonic() > self.deadline:
                 raise out_of_time(self.solver)
             raise SolveError("Benders found no feasible design. Use method=extensive.")
         return self.best
 
-    def _iterate(
-        self, centre: np.ndarray, gap: float, final: bool, advance: Callable[..., None]
-    ) -> None:
-        trial = self._in_box(centre, self._radius if self._history else 1e-6).x
+    def _relaxed_centre(
+        self, centre: np.ndarray, gap: float, advance: Callable[..., None]
+    ) -> np.ndarray:
+        """The best state with the master's integers relaxed, in at most 60% of the time."""
+        began, deadline = time.monotonic(), self.deadline
+        try:
+            for reached in self._iterate(centre, gap):
+                self.progress.add(self.bound, np.inf)
+                advance(1, f"gap {reached:.3%}")
+                if time.monotonic() - began > 0.6 * (deadline - began):
+                    break
+            return self.best.master.x[self.split.state] if self.best else centre
+        finally:
+            self.best = None
+
+    def restart(self, x: np.ndarray, gap: float, cutoff: float = np.inf) -> Point | None:
+        """Converge anew from the master point `x`, after the master has been restricted.
+
+        The cuts are kept. It gives up once the bound shows that `cutoff` cannot be beaten.
+        """
+        self.best, self.bound, self._radius = None, -np.inf, 0.1
+        try:
+            self._try(x)
+            for _ in self._iterate(x[self.split.state], gap):
+                if self.bound >= cutoff:
+                    break
+        except SolveError as error:
+            if error.status not in ("infeasible", "time_limit"):
+                raise
+        return self.best
+
+    def _iterate(self, centre: np.ndarray, gap: float) -> Iterator[float]:
+        """Yields the gap after each iteration."""
+        self.master.program.deadline = self.deadline
+        trial = self._in_box(centre, self._radius if self._begun else 1e-6).x
         for _ in range(_MOST_ITERATIONS):
             self._try(trial)
             self._raise_bound()
-            upper = self.best.master.objective if self.best else np.inf
-            self._record(upper if final else np.inf)
-            reached = self._gap(self.best) if self.best else np.inf
-            advance(1, f"gap {reached:.3%}")
-            if reached <= gap or self.bound > upper:
+            reached = self.best.gap(self.bound) if self.best else np.inf
+            yield reached
+            if reached <= gap or (self.best and self.bound > self.best.objective):
                 return
             if time.monotonic() > self.deadline:
-                raise SolveError("Out of time.", "time_limit")
+                raise out_of_time(self.solver)
             last = trial
             trial = self._step((self.best.master.x if self.best else last)[self.split.state], gap)
             if np.allclose(trial, last, rtol=1e-12, atol=1e-12 * self.master.program.unit):
                 return
 
-    def _gap(self, point: Point) -> float:
-        return relative_gap(point.master.objective, self.bound, self._floor(point))
-
-    @staticmethod
-    def _floor(point: Point) -> float:
-        """The master sees only each block's net cost, in which large sums may cancel."""
-        least = min(cut.solution.floor for cut in point.cuts if cut.solution)
-        return max(point.master.floor, least)
-
-    def _try(self, x: np.ndarray, tolerated: float = -np.inf) -> None:
-        """Solve every block at a master point; keep it if it is the best, or below `tolerated`."""
+    def evaluate(self, x: np.ndarray) -> Point | None:
+        """Solve every block at a master point, and keep their cuts. None if one is infeasible."""
         x = x.clip(self.split.master.lower, self.split.master.upper)
         if self.master.program.data.integer.any():
             x[self.master.whole] = x[self.master.whole].round()
@@ -178,20 +217,24 @@ class Benders:
         first, *others = self.split.blocks
         if self._warming:
             self._warming.result()
-        if others and not self._history and len(first.columns) >= _LARGE_BLOCK:
+        if others and not self._begun and len(first.columns) >= _LARGE_BLOCK:
             self._pool.submit(first.cut, state, self.deadline, self.refine).result()
             for block in others:
                 block.start_like(first)
+        self._begun = True
         cuts = self._each(lambda block, _: block.cut(state, self.deadline, self.refine))
         self.master.add(cuts, state)
         failed = [number for number, cut in enumerate(cuts) if cut.solution is None]
         self._infeasible = dict.fromkeys([*failed, *self._infeasible])
-        if not failed:
-            valued = self.master.value(x, [cut.value for cut in cuts])
-            if not self.best or valued.objective < max(self.best.master.objective, tolerated):
-                if self.best and self._radius < 1:  # Progress: the start may be far off after all.
-                    self._radius *= 2
-                self.best = Point(valued, cuts)
+        return None if failed else Point(self.master.value(x, [cut.value for cut in cuts]), cuts)
+
+    def _try(self, x: np.ndarray, tolerated: float = -np.inf) -> None:
+        """Keep a master point if it is the best, or below `tolerated`."""
+        point = self.evaluate(x)
+        if point and (not self.best or point.objective < max(self.best.objective, tolerated)):
+            if self.best and self._radius < 1:  # Progress: the start may be far off after all.
+                self._radius *= 2
+            self.best = point
 
     def _snap(self, gap: float) -> None:
         """Interior steps leave traces, such as 0.02 kW of what should not be built. Try without."""
@@ -210,7 +253,7 @@ class Benders:
             with suppress(SolveError):
                 tolerated = self.bound + gap * abs(self.bound) * (1 - gap)
                 self._try(self.master.solve(lower, upper).x, tolerated)
-                self._record(self.best.master.objective)
+                self.progress.add(self.bound, self.best.objective)
 
     def _raise_bound(self) -> None:
         if self.master.unpriced.any():
@@ -240,10 +283,8 @@ class Benders:
     def _step(self, centre: np.ndarray, gap: float) -> np.ndarray:
         """The next point to try: inside the set that the cuts leave open, not at a corner of it."""
         if self.best:
-            upper = self.best.master.objective
-            wanted = (
-                upper - min(gap * max(abs(upper), self._floor(self.best)), upper - self.bound) / 2
-            )
+            upper = self.best.objective
+            wanted = upper - min(gap * max(abs(upper), self.best.floor), upper - self.bound) / 2
             corner = self._in_box(centre, self._radius, wanted)
             level = corner.objective + _LEVEL * (upper - corner.objective)
         else:
@@ -263,80 +304,20 @@ class Benders:
         """
         x = np.append(x, np.zeros(len(self.split.master.cost) - len(x)))
         state = x[self.split.state]
-        own_pairs = _pairs_by_block(self.split, pairs)
+        operation = Operation(self.split, state, pairs, self.solver, self.deadline)
 
         def run(block: Block, number: int) -> Solution:
             cut = known.cuts[number] if known else block.cut(state, np.inf, self.refine)
-            mine = own_pairs[number]
-            if (
-                cut.solution
-                and not block.integer.size
-                and not mine.overlapping(cut.solution.x, block.unit).any()
-            ):
-                return cut.solution
-            program = block.program(state)
-            program.solver = self.solver.model_copy(update={"gap": self.solver.gap / 4})
-            program.set_options(mip_rel_gap=program.solver.gap)
-            try:
-                solution = solve_exclusive(program, mine, program.solve(explain=False))
-            except SolveError as error:
-                if error.status != "infeasible":
-                    raise
-                raise Uncertified(
-                    f"The design cannot be operated in {block.label}. Use method=extensive."
-                ) from None
-            priced = solution.duals is not None
-            return replace(solution, duals=block.duals(solution, state) if priced else None)
+            return operation.run(block, number, cut)
 
         solutions = self._each(run)
         valued = self.master.value(x, [solution.objective for solution in solutions])
-        values, duals = np.zeros(self.split.shape[1]), np.zeros(self.split.shape[0])
-        values[self.split.first_columns] = valued.x[: len(self.split.first_columns)]
-        for block, solution in zip(self.split.blocks, solutions, strict=True):
-            values[block.columns] = solution.x
-            duals[block.rows] = np.nan if solution.duals is None else solution.duals
-        duals[self.split.first_rows] = np.nan
-        whole = Solution(
-            "feasible", valued.objective, -np.inf, values, duals, None, self.split.layout
-        )
-        floor = max(valued.floor, min(solution.floor for solution in solutions))
-        return graded(replace(whole, floor=floor), self.bound, self.solver.gap)
+        return graded(operation.joined(valued, solutions), self.bound, self.solver.gap)
 
     def history(self) -> xr.Dataset:
-        """Result variables: the bounds after each iteration; NaN until there is one."""
-        table = np.array(self._history).reshape(-1, 3).T
-        table[np.isinf(table)] = np.nan
-        steps = [("iteration", np.arange(1, table.shape[1] + 1))]
-        names = {
-            "lower_bound": ("as objective", "proven bound on the objective"),
-            "upper_bound": ("as objective", "best objective so far"),
-            "iteration_seconds": ("s", "time since the first iteration began"),
-        }
-        return xr.Dataset(
-            {
-                name: xr.DataArray(row, steps, attrs={"units": units, "long_name": title})
-                for (name, (units, title)), row in zip(names.items(), table, strict=True)
-            }
-        )
-
-    def _record(self, upper: float) -> None:
-        self._history.append((self.bound, upper, time.monotonic() - self._started))
-        if self.context.log:
-            with self.context.log.open("a") as log:
-                line = "Benders {}: bound {:.10g}, best {:.10g}, {:.1f} s\n"
-                log.write(line.format(len(self._history), *self._history[-1]))
+        """Result variables: the bounds after each iteration."""
+        return self.progress.variables()
 
     def _each(self, work: Callable[[Block, int], T]) -> list[T]:
         blocks = self.split.blocks
         return list(self._pool.map(work, blocks, range(len(blocks))))
-
-
-def _pairs_by_block(split: Split, pairs: Pairs | None) -> list[Pairs]:
-    """Each block's pairs, in its own columns. Sizes are fixed there, so they are bounds by now."""
-    flows = np.empty((2, 0), int) if pairs is None else pairs.flows[:, pairs.flows[0].argsort()]
-    owner = np.full(split.shape[1], -1, dtype=np.int32)
-    for number, block in enumerate(split.blocks):
-        owner[block.columns] = number
-    whose = owner[flows[0]]
-    own = [block.local(flows[:, whose == number]) for number, block in enumerate(split.blocks)]
-    return [Pairs(f, np.broadcast_to(np.inf, f.shape), np.broadcast_to(-1, f.shape)) for f in own]

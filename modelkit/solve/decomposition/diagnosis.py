@@ -16,7 +16,7 @@ def explain_split(split: Split, error: SolveError, failed: list[int]) -> SolveEr
     """`failed` are the blocks that some design could not operate, the latest first."""
     data = Matrices.of(split.layout.model)
     if error.status != "infeasible" or len(split.blocks) == 1:
-        return diagnosis.explain(Program(data, layout=split.layout))
+        return diagnosis.explain(Program(data, layout=split.layout), error.status)
     for count in (1, 3) if len(failed) > 1 else (1,):
         blocks = [split.blocks[number] for number in failed[:count]]
         # A row of the master that spans blocks says nothing without all of them.

@@ -52,7 +52,7 @@ def solve_in_pieces(
         x = pieces.settle(relaxed.x, data.cost)
     program.set_bounds(whole, x[whole].round(), x[whole].round())
     program.set_row_bounds(implied, -np.inf, np.inf)
-    program.deadline = np.inf
+    program.deadline = context.clock.end
     program.forget()
     plan = solve_like(program, pairs, x)
     return graded(plan, relaxed.objective, program.solver.gap)

@@ -1,13 +1,16 @@
 """The master problem of Benders decomposition: the first stage, and the cuts found so far."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
 
 from modelkit.errors import SolveError
 from modelkit.schema import Solver
+from modelkit.solve.core.implied import loose_entries
 from modelkit.solve.core.program import Program
+from modelkit.solve.core.rounding import with_integers_fixed
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.core.units import objective_size
 from modelkit.solve.decomposition.block import Cut
@@ -38,6 +41,22 @@ class Master:
 
     def require_integers(self) -> None:
         self.program.set_integer(self.whole, True)
+
+    def hand_over_integers(self) -> np.ndarray:
+        """The integer columns, which the caller will hold whole with `restrict` from now on."""
+        whole, self.whole = self.whole, np.empty(0, dtype=int)
+        return whole
+
+    @contextmanager
+    def searching(self, whole: np.ndarray, gap: float, deadline: float) -> Iterator[None]:
+        """Inside the block, `solve` keeps these columns whole."""
+        self.program.set_integer(whole, True)
+        self.program.set_options(mip_rel_gap=gap)
+        self.program.deadline = deadline
+        try:
+            yield
+        finally:
+            self.program.set_integer(whole, False)
 
     def restrict(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Give first-stage columns other bounds, until further notice."""
@@ -108,7 +127,9 @@ class Master:
     @staticmethod
     def _solve(program: Program) -> Solution:
         try:
-            return program.solve(explain=False)
+            found = program.solve(explain=False)
+            loose = loose_entries(program.data).size
+            return with_integers_fixed(program.copy(), found) if loose else found
         except SolveError as error:
             if error.status != "infeasible" or not program.data.integer.any():
                 raise

@@ -88,7 +88,6 @@ def solve_by_day(case: SystemCase, site: xr.Dataset, context: Context) -> tuple[
     bound = max(solved.solution.bound, search.bound)
     if found and found[1].solution.objective < solved.solution.objective:
         model, solved = found
-    bound = min(bound, solved.solution.objective)
     return model, replace(solved, solution=graded(solved.solution, bound, case.solver.gap))
 
 
@@ -128,7 +127,7 @@ class _Search:
         return self.solver.model_copy(update={"gap": gap, "time_limit": left})
 
     def _graded(self, plan: _Plan) -> Solution:
-        return graded(plan.solution, min(self.bound, plan.solution.objective), self.solver.gap)
+        return graded(plan.solution, self.bound, self.solver.gap)
 
     def finished(self) -> bool:
         closed = self.best is not None and self._graded(self.best).status == "optimal"
@@ -136,19 +135,19 @@ class _Search:
 
     def _round(self, number: int) -> None:
         """Operating a design is dear, so it waits until the design could close the gap."""
-        relaxation, operated = self._relax(number), None
+        (relaxation, start), operated = self._relax(number), None
         if not self.best:  # A run must end with a plan, even if it is late.
-            relaxation.deadline = np.inf
+            relaxation.stop_at(np.inf)
         try:
             with self.context.progress("Choosing what to build") as advance:
-                for _ in relaxation.improve():
-                    self.bound = max(self.bound, relaxation.proven)
-                    if not relaxation.leader:
+                for _ in relaxation.improve(start):
+                    self.bound = max(self.bound, relaxation.bound)
+                    if not relaxation.best:
                         continue
-                    relaxation.deadline = self.deadline
+                    relaxation.stop_at(self.deadline)
                     gap = relative_gap(relaxation.upper, self.bound)
                     advance(1, f"gap {gap:.2%}")
-                    if gap <= 0.8 * self.solver.gap and relaxation.leader is not operated:
+                    if gap <= 0.8 * self.solver.gap and relaxation.best is not operated:
                         operated = self._operate_leader(relaxation)
                     if self.finished():
                         break
@@ -156,23 +155,23 @@ class _Search:
             if error.status != "time_limit":
                 raise
         closed = self.best and self._graded(self.best).status == "optimal"
-        if relaxation.leader is not operated and not closed:
+        if relaxation.best is not operated and not closed:
             self._operate_leader(relaxation)
         self._history = relaxation.history()
 
     def _operate_leader(self, relaxation: Relaxation) -> Point | None:
         """Days with a store can be hard to switch, so the first plan is one without new stores."""
         if not self.best:
-            relaxation.deadline = np.inf
+            relaxation.stop_at(np.inf)
         relaxation.tidy()
-        assert relaxation.leader
-        self._design = relaxation.capacity(relaxation.leader)
+        assert relaxation.best
+        self._design = relaxation.capacity(relaxation.best)
         if not self.best and (plain := relaxation.without_stores()):
             self._operate(relaxation, plain)
         if not self.best or not self.finished():
-            self._operate(relaxation, relaxation.leader)
-        relaxation.deadline = self.deadline
-        return relaxation.leader
+            self._operate(relaxation, relaxation.best)
+        relaxation.stop_at(self.deadline)
+        return relaxation.best
 
     def _operate(self, relaxation: Relaxation, point: Point) -> None:
         design, margins = relaxation.capacity(point), iter(_MARGINS)
@@ -181,7 +180,7 @@ class _Search:
                 break
             design = safer
 
-    def _relax(self, number: int) -> Relaxation:
+    def _relax(self, number: int) -> tuple[Relaxation, Point]:
         """Solve with purchases relaxed too. A cap that a hundredfold penalty does not enforce is
         out of reach."""
         solver = self.left(self.solver.gap / 5)
@@ -192,9 +191,9 @@ class _Search:
         model = _build(site, context)
         tighten(model, site, self._design)
         relaxation = Relaxation(model, site, context)
-        relaxation.start()
+        start = relaxation.start()
         for name in ACCOUNTS:
-            cap, excess = float(self.site[f"{name}_cap"]), relaxation.excess(name)
+            cap, excess = float(self.site[f"{name}_cap"]), relaxation.excess(start, name)
             if excess > 1e-3 * max(abs(cap), 1) and time.monotonic() < self.deadline:
                 if self._penalty > 10 * dearest_energy(self.site):
                     raise SolveError(
@@ -204,7 +203,7 @@ class _Search:
                     )
                 self._penalty *= 100
                 return self._relax(number)
-        return relaxation
+        return relaxation, start
 
     def _relaxed_site(self, number: int) -> xr.Dataset:
         """At first, storage is linked loosely, and units that idle for free are not switched."""
