@@ -237,7 +237,8 @@ class Benders:
             self.best = point
 
     def _snap(self, gap: float) -> None:
-        """Interior steps leave traces, such as 0.02 kW of what should not be built. Try without."""
+        """Interior steps leave traces, such as 0.02 kW of what should not be built. Try without,
+        and with the limits that are nearly reached, reached."""
         if not self.best or self.master.whole.size:
             return
         data, state = self.split.master, self.split.state
@@ -249,10 +250,13 @@ class Benders:
             near = abs(centre - limit) <= reach
             moved |= bool((near & (centre != limit)).any())
             lower[near] = upper[near] = limit[near]
-        if moved:
-            with suppress(SolveError):
-                tolerated = self.bound + gap * abs(self.bound) * (1 - gap)
-                self._try(self.master.solve(lower, upper).x, tolerated)
+        with suppress(SolveError):
+            x = self.master.solve(lower, upper).x
+            if (
+                moved
+                or (self.master.at_limits(x) & ~self.master.at_limits(self.best.master.x)).any()
+            ):
+                self._try(x, self.bound + gap * abs(self.bound) * (1 - gap))
                 self.progress.add(self.bound, self.best.objective)
 
     def _raise_bound(self) -> None:

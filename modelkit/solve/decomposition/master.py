@@ -110,6 +110,15 @@ class Master:
         except SolveError:
             return None
 
+    def at_limits(self, x: np.ndarray) -> np.ndarray:
+        """Which of the rows over the state alone hold with nothing to spare at `x`."""
+        data = self.split.master
+        others = np.ones(len(x))
+        others[self.split.state] = 0
+        activity, terms = data.matrix @ x, abs(data.matrix)
+        spare = np.minimum(activity - data.row_lower, data.row_upper - activity)
+        return (spare <= 1e-10 * (terms @ abs(x))) & (terms @ others == 0)
+
     def value(self, x: np.ndarray, costs: Sequence[float]) -> Solution:
         """The true objective of the master point `x`, given each block's cost there."""
         fixed = np.union1d(self.split.state, self.whole)
