@@ -1,6 +1,5 @@
 """Site and size gas turbines against the worst outage, then check the gas network."""
 
-
 import numpy as np
 import xarray as xr
 from linopy import Model

@@ -133,11 +133,12 @@ class Matrices:
             discrete=self.discrete,
         )
 
-    def violation(self, x: np.ndarray) -> np.ndarray:
+    def violation(self, x: np.ndarray, row_unit: np.ndarray | None = None) -> np.ndarray:
         """By how much `x` misses each row, relative to the size of the row's terms."""
         activity = self.matrix @ x
         missed = np.maximum(self.row_lower - activity, activity - self.row_upper).clip(min=0)
-        return missed / np.maximum(self.row_unit, abs(self.matrix) @ abs(x))
+        least = self.row_unit if row_unit is None else row_unit
+        return missed / np.maximum(least, abs(self.matrix) @ abs(x))
 
 
 def _groups(model: Model) -> np.ndarray:

@@ -28,7 +28,7 @@ def verified(program: Program, solution: Solution) -> Solution:
     """Check every row and bound against the numbers that will be reported."""
     data = program.data
     x = solution.x.clip(data.lower, data.upper)
-    missed = data.violation(x)
+    missed = data.violation(x, program.row_unit)
     if not missed.max(initial=0) <= TOLERANCE:
         row = int(missed.argmax())
         layout = program.layout
