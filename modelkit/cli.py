@@ -102,7 +102,7 @@ def _check(arguments: Sequence[str]) -> None:
     job = prepare(case, overrides)
     inputs = job.load()
     model = job.build(inputs) if hasattr(job.study, "build") else None
-    print_check(job.file, model, job.context.notes)
+    print_check(job.file, model, job.context)
 
 
 def _inspect(arguments: Sequence[str]) -> None:

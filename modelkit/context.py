@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from modelkit.clock import Clock
@@ -22,6 +23,26 @@ _EXTENSIONS = ("variables", "expressions", "constraints", "costs")
 
 #: The arrays of a study's inputs that formulas can use.
 _OFFERED = ("duration", "weight", "probability")
+
+
+@dataclass(frozen=True)
+class InputSeries:
+    """A series as the run understood it, in the unit of its key."""
+
+    #: The file and column, or the kind of pattern.
+    source: str
+    unit: str
+    #: NaN for what does not add up, such as a price.
+    per_year: float
+    per_year_unit: str
+    mean: float
+    least: float
+    peak: float
+    timezone: str
+    #: The values in even steps of `step` hours from `start` (UTC). Empty if it is not drawn.
+    profile: np.ndarray
+    start: np.datetime64
+    step: float
 
 
 @dataclass
@@ -45,6 +66,8 @@ class Context:
     inputs: xr.Dataset = field(default_factory=xr.Dataset)
     #: Adds the case's own formulas to a model. The runner supplies it, from a higher layer.
     extender: Callable[["Model", "Context"], None] | None = None
+    #: The input series by key, for the terminal and the report.
+    series: dict[str, InputSeries] = field(default_factory=dict)
 
     def path(self, name: str, key: str) -> Path:
         """Find the input file given under `key`, and record its hash for the result."""

@@ -1,6 +1,5 @@
 """What the command prints: a result's headlines, and a model's outline."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,10 @@ if TYPE_CHECKING:  # A sweep prints through this module without loading the solv
     import xarray as xr
     from linopy import Model
 
+    from modelkit.context import Context
+
 _MOST_ROWS = 14
+_MOST_SERIES = 30
 
 
 def _console() -> Console:
@@ -39,6 +41,7 @@ def print_result(result: "xr.Dataset", path: Path) -> None:
         table.add_section()
     if table.row_count:
         _console().print(table)
+    _print_input_series(result)
     for note in result.attrs.get("notes", "").splitlines():
         print(f"note: {note}")
     facts = [result.attrs["status"]]
@@ -47,6 +50,19 @@ def print_result(result: "xr.Dataset", path: Path) -> None:
     if np.isfinite(result.attrs["gap"]):
         facts.append(f"gap {result.attrs['gap']:.3%}")
     print(f"{', '.join(facts)}, {result.attrs['seconds']:.1f} s\nResult: {path}")
+
+
+def _print_input_series(result: "xr.Dataset") -> None:
+    from modelkit.results.input_series import input_lines
+
+    lines = list(input_lines(result))
+    if lines:
+        print("Input series")
+    shown = lines[:_MOST_SERIES]
+    for key, words, source in shown:
+        print(f"  {key:{max(len(line[0]) for line in shown)}}  {words} ({source})")
+    if len(lines) > len(shown):
+        print(f"  and {len(lines) - len(shown):,} more, which the result lists")
 
 
 def _rows(array: "xr.DataArray") -> list[tuple[str, str, str]]:
@@ -71,9 +87,10 @@ def _rows(array: "xr.DataArray") -> list[tuple[str, str, str]]:
     return rows
 
 
-def print_check(file: Path, model: "Model | None", notes: Sequence[str]) -> None:
-    """The dimensions, variables and constraints that a case offers."""
+def print_check(file: Path, model: "Model | None", context: "Context") -> None:
+    """The dimensions, variables and constraints that a case offers, and its input series."""
     from modelkit.algebra.labels import to_local
+    from modelkit.results.input_series import input_dataset
 
     if model is not None:
         groups = {
@@ -99,6 +116,7 @@ def print_check(file: Path, model: "Model | None", notes: Sequence[str]) -> None
                 dims = ", ".join(str(dim) for dim in item.dims if not str(dim).startswith("_"))
                 print(f"  {name}({dims})" if dims else f"  {name}")
         print(f"{model.type} with {model.nvars:,} variables and {model.ncons:,} constraints")
-    for note in notes:
+    _print_input_series(input_dataset(context.series))
+    for note in context.notes:
         print(f"note: {note}")
     print(f"{file.name} is valid.")

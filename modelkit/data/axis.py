@@ -63,6 +63,12 @@ def make_axis(spec: Time, data: xr.Dataset | None = None, length: int | None = N
     return Axis(time, duration, np.broadcast_to(np.asarray(weight, float), steps).copy(), zone)
 
 
+def own_axis(times: pd.DatetimeIndex, zone: str) -> Axis:
+    """A file's own steps, scaled to a year."""
+    hours = step_hours(times)
+    return Axis(times, hours, np.full(len(times), _annual_weight(hours.sum())), zone)
+
+
 def _data_step(times: pd.DatetimeIndex | None) -> float:
     """The data's step. Months, which are unequal, are spread over hours."""
     step = 1.0 if times is None else float(np.median(step_hours(times)))

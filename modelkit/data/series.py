@@ -11,7 +11,8 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from modelkit.context import Context
-from modelkit.data.axis import Axis, Time, make_axis, zone_of
+from modelkit.data.axis import Axis, Time, make_axis, own_axis, zone_of
+from modelkit.data.overview import record_series
 from modelkit.data.reading.case_files import (
     case_zone,
     checked_column,
@@ -89,11 +90,29 @@ def resolve_series(
     """The series over `time`, in `unit`, complete and within its limits. `where` is its key."""
     if spec.file is None:
         values = _typed_values(spec, axis, where)
-        values = _in_unit(
-            values, spec.unit, unit or _natural_unit(spec.unit), axis.duration, context, where
-        )
-        return _finish(spec, values, axis, where, low, high)
-    column, place = _file_column(spec, context, where, axis.timezone, axis)
+        unit = unit or _natural_unit(spec.unit)
+        values = _in_unit(values, spec.unit, unit, axis.duration, context, where)
+        series = _finish(spec, values, axis, where, low, high)
+        source = next((name for name in ("values", "daily", "monthly") if getattr(spec, name)), "")
+    else:
+        column, place = _file_column(spec, context, where, axis.timezone, axis)
+        series, unit = _from_file(spec, column, axis, context, place, unit, low, high)
+        source = place.removeprefix(f"{where}: ")
+    if source:
+        record_series(context, where, series.values, axis, unit, source)
+    return series
+
+
+def _from_file(
+    spec: Series,
+    column: xr.DataArray,
+    axis: Axis,
+    context: Context,
+    place: str,
+    unit: str | None,
+    low: float,
+    high: float,
+) -> tuple[xr.DataArray, str | None]:
     for name in ("monthly", "mean"):  # They may be left from a pattern that the file replaced.
         if getattr(spec, name) is not None:
             context.note(f"{place}: `{name}` rescales it. To use it as it is, set that to null.")
@@ -106,7 +125,7 @@ def resolve_series(
     if "time" not in column.dims:
         values = _one_row_a_step(column, axis, context, place) * _month_factors(spec, axis)
         values = _in_unit(values, stated, unit, axis.duration, context, place)
-        return _finish(spec, values, axis, place, low, high)
+        return _finish(spec, values, axis, place, low, high), unit
     times = column.indexes["time"]
     rows = _in_unit(column.values, stated, unit, step_hours(times), context, place)
     # An amount, such as energy, is shared out as a rate and then added up again.
@@ -121,7 +140,7 @@ def resolve_series(
         used = (times >= axis.time[0]) & (times < end) & ~np.isnan(rows)
         local = times[used].tz_localize("UTC").tz_convert(axis.timezone)
         _check_limits(rows[used] * spec.scale, local, place, low, high)
-    return _finish(spec, values, axis, place, low, high)
+    return _finish(spec, values, axis, place, low, high), unit
 
 
 def _one_row_a_step(column: xr.DataArray, axis: Axis, context: Context, where: str) -> np.ndarray:
@@ -154,8 +173,7 @@ def series_history(
     column, place = _file_column(spec, context, where, local)
     if "time" not in column.dims:
         raise InputError(f"{place}: the file has no times. Set `start` and `step`.")
-    times = column.indexes["time"]
-    axis = Axis(times, step_hours(times), np.ones(len(times)), local or column.timezone)
+    axis = own_axis(column.indexes["time"], local or column.timezone)
     history = resolve_series(spec, axis, context, where, unit, low, high)
     return history.assign_attrs(timezone=axis.timezone)
 

@@ -8,7 +8,9 @@ import xarray as xr
 from pydantic import model_validator
 
 from modelkit.context import Context
+from modelkit.data.axis import own_axis, zone_of
 from modelkit.data.files.table_bounds import find_column
+from modelkit.data.overview import record_series
 from modelkit.data.reading.case_files import as_weather, case_zone, checked_column, open_source
 from modelkit.data.reading.options import Source
 from modelkit.data.reading.read import AS_WRITTEN, PLAIN
@@ -67,6 +69,11 @@ def load_weather(spec: Weather, context: Context, where: str = "weather") -> xr.
     if data.clock == AS_WRITTEN:
         data.attrs.setdefault("timezone", "UTC")
         _note_night_sun(data, context)
+    axis = own_axis(data.indexes["time"], case_zone(context) or zone_of(data))
+    for name in ("ghi" if "ghi" in data else "poa", "temperature", "wind_speed"):
+        if name in data:
+            unit = QUANTITIES[name][0]
+            record_series(context, f"{where}.{name}", data[name].values, axis, unit, data.source)
     return data
 
 

@@ -19,8 +19,10 @@ from modelkit.reporting.words import (
     unit_of,
     with_unit,
 )
+from modelkit.results.input_series import input_lines, without_input_series
 
 _MOST_ROWS = 15
+_MOST_SERIES = 50
 _MOST_JOBS = 500
 _MOST_OUTCOMES = 6
 _GAP = "the most that any other plan could gain"
@@ -61,7 +63,15 @@ def result_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
             tables.append(_side_by_side(arrays))
         else:
             tables += map(_values, arrays)
+    if lines := list(input_lines(result)):
+        tables.append(_input_series(lines))
     return _tiles(result), sorted(tables, key=lambda table: table.is_wide)
+
+
+def _input_series(lines: list[tuple[str, str, str]]) -> Table:
+    remark = f"The first {_MOST_SERIES} are shown." if len(lines) > _MOST_SERIES else ""
+    columns = ("Key", "As understood", "From")
+    return Table("Input series", columns, lines[:_MOST_SERIES], "ttt", remark, is_wide=True)
 
 
 def _tiles(result: xr.Dataset) -> list[Tile]:
@@ -133,7 +143,7 @@ def _values(array: xr.DataArray) -> Table:
 
 
 def sweep_facts(sweep: xr.Dataset) -> tuple[list[Tile], list[Table]]:
-    jobs = Jobs.of(sweep)
+    jobs = Jobs.of(without_input_series(sweep))
     failed, objective = jobs.facts.drop(jobs.solved), jobs.objective()
     count = f"{len(jobs.solved):,} of {len(jobs.facts):,}"
     tiles, tables = [Tile("Jobs with a result", count, "", is_warning=not failed.empty)], []

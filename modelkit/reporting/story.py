@@ -17,8 +17,10 @@ from modelkit.errors import InputError
 from modelkit.formulation import bundled_formulations
 from modelkit.reporting import general, sweep_plots
 from modelkit.reporting.charts import cost_steps
+from modelkit.reporting.input_series import input_figures
 from modelkit.reporting.style import styled
 from modelkit.reporting.sweep_table import is_sweep
+from modelkit.results.input_series import without_input_series
 from modelkit.results.netcdf import open_result
 from modelkit.results.sweep import open_sweep
 
@@ -49,7 +51,7 @@ def figures(source: Source, plots: File | None = None) -> dict[str, go.Figure]:
     found = dict(_told("figures", result, plots))
     if has_costs(result) and "Costs" not in found and (result.cost != 0).sum() > 1:
         found["Costs"] = cost_steps(result.cost)
-    return styled(found)
+    return styled(found if is_sweep(result) else found | input_figures(result))
 
 
 def has_costs(result: xr.Dataset) -> bool:
@@ -59,6 +61,7 @@ def has_costs(result: xr.Dataset) -> bool:
 def _told(part: str, result: xr.Dataset, plots: File | None) -> Any:
     if plots is not None and (own := getattr(_own_plots(Path(plots).expanduser()), part, None)):
         return own(result)
+    result = without_input_series(result)
     if is_sweep(result):
         return getattr(sweep_plots, part)(result)
     fallback: Callable[[xr.Dataset], Any] = getattr(general, part)

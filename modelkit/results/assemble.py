@@ -13,6 +13,7 @@ from linopy import Model
 from modelkit.context import Context
 from modelkit.results.extensions import CONSTANT, OWN, RECORD, Carried, with_extensions
 from modelkit.results.extensions import extension_results as extension_results
+from modelkit.results.input_series import with_input_series
 from modelkit.results.netcdf import FORMAT_VERSION
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import cost_terms
@@ -64,7 +65,7 @@ def stamp(
     result: xr.Dataset, config: dict[str, Any], context: Context, seconds: float
 ) -> xr.Dataset:
     """Record how a result was made, and hold it to the result format."""
-    result = with_extensions(result, context)
+    result = with_input_series(with_extensions(result, context), context)
     for name, array in result.data_vars.items():
         # xarray keeps the units of a date in the file's encoding.
         needed = {"long_name"} if array.dtype.kind == "M" else {"units", "long_name"}
