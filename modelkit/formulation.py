@@ -13,7 +13,9 @@ import importlib
 import importlib.util
 import pkgutil
 import sys
+from collections.abc import Iterable
 from pathlib import Path
+from traceback import extract_tb
 from types import ModuleType
 
 from modelkit.errors import InputError, suggest
@@ -39,19 +41,24 @@ def find_formulation(name: object, folder: Path) -> ModuleType:
         raise InputError(f"formulation: this key is required. {suggest('', bundled)}")
     if name in bundled:
         return importlib.import_module(bundled[name])
-    beside = folder / (name if name.endswith(".py") else f"{name}.py")
-    if beside.is_file():
-        module = _import_file(beside)
-    elif _is_importable(name):
-        module = importlib.import_module(name)
-    else:
-        raise InputError(f"formulation: there is no '{name}'. {suggest(name, bundled)}")
+    module = import_own(name, folder, "formulation", bundled)
     missing = [part for part in ("Case", "load") if not hasattr(module, part)]
     if not hasattr(module, "build") and not hasattr(module, "solve"):
         missing.append("build or solve")
     if missing:
         raise InputError(f"formulation: the module '{name}' lacks {', '.join(missing)}.")
     return module
+
+
+def import_own(name: str, folder: Path, key: str, choices: Iterable[str] = ()) -> ModuleType:
+    """Import the user's code, given under `key`: a `.py` file beside the case, or a module."""
+    file = name.replace("\\", "/").removesuffix(".py") + ".py"
+    if (folder / file).is_file():
+        return _import_file(folder / file)
+    if not name.endswith(".py") and _is_importable(name):
+        return importlib.import_module(name)
+    near = [*choices, *(path.name for path in folder.glob("*.py"))]
+    raise InputError(f"{key}: there is no '{name}'. {suggest(name, near)}")
 
 
 def _is_importable(name: str) -> bool:
@@ -65,5 +72,13 @@ def _import_file(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"modelkit_user_{path.stem}", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    try:  # Compiled anew each time: a cached copy can outlive an edit made within a second.
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    except InputError:
+        raise
+    except Exception as error:
+        lines = [f.lineno for f in extract_tb(error.__traceback__) if f.filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        cause = error.msg if isinstance(error, SyntaxError) else error
+        raise InputError(f"{path.name}, line {line}: {type(error).__name__}: {cause}") from error
     return module

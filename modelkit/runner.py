@@ -18,7 +18,7 @@ from modelkit.catalog import find_case
 from modelkit.config import compose, config_loader, flattened, preset, resolve
 from modelkit.context import Context
 from modelkit.errors import InputError
-from modelkit.formulation import bundled_formulations, find_formulation
+from modelkit.formulation import bundled_formulations, find_formulation, import_own
 from modelkit.results.assemble import model_result, stamp
 from modelkit.results.netcdf import check_writable, write_result
 from modelkit.schema import Case, idle_keys, validate
@@ -135,10 +135,14 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
         config = compose(loader, picked)
         named = [o.value() for o in changes if o.key_or_group == "formulation"]
         study = find_formulation(named[-1] if named else config.get("formulation"), file.parent)
+        code = {} if study.__name__ in bundled_formulations().values() else {study: "formulation"}
+        schema = _schema(study, config, file.parent, code)
         for change in changes:
-            override_rules.apply(config, change, study.Case)
+            override_rules.apply(config, change, schema)
+            if change.key_or_group.split(".")[0] == "kinds":
+                schema = _schema(study, config, file.parent, code)
         config = resolve(config)
-        checked = validate(study.Case, config)
+        checked = validate(schema, config)
     typed = frozenset(text for change in changes for text in override_rules.texts(change.value()))
     context = Context(checked, file.parent, typed, extender=_extend)
     if idle := idle_keys(checked, config):
@@ -146,9 +150,9 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
         for name, reason in idle.items():
             if name not in supplied or supplied[name] != values.get(name):
                 context.note(f"{name} has no effect: {reason.rstrip('.')}.")
-    if checked.formulation not in bundled_formulations() and study.__file__:
-        source = Path(study.__file__)  # The user's own formulation is an input like any other.
-        context.path(source.name if source.parent == file.parent else str(source), "formulation")
+    for module, key in code.items():  # The user's own code is an input like any other.
+        if source := module.__file__ and Path(module.__file__):
+            context.path(source.name if source.parent == file.parent else str(source), key)
     return Job(file, config, checked, study, context)
 
 
@@ -162,6 +166,19 @@ def build(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Model:
     """The case's linopy model, unsolved: to look at, extend or export."""
     job = prepare(case, overrides)
     return job.build(job.load())
+
+
+def _schema(
+    study: ModuleType, config: dict[str, Any], folder: Path, code: dict[ModuleType, str]
+) -> type[Case]:
+    """The study's schema, with any keys that the user's own code adds. That code joins `code`."""
+
+    def load(name: str, key: str) -> ModuleType:
+        module = import_own(name, folder, key)
+        code[module] = key
+        return module
+
+    return study.Case.extended(config, load) if hasattr(study.Case, "extended") else study.Case
 
 
 def _extend(model: Model, context: Context) -> None:

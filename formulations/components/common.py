@@ -15,6 +15,8 @@ from modelkit.data.series import Series, resolve_series
 from modelkit.errors import Problems
 from modelkit.schema import Schema, key
 
+#: What is counted over a year beside the cost, and may be capped.
+ACCOUNTS = ("emissions", "primary_energy")
 _FEW_PLACES = 3
 
 
@@ -75,6 +77,13 @@ class Loader:
 
 def rate_unit(amount: str) -> str:
     return amount.removesuffix("h") if amount.endswith("Wh") else f"{amount}/h"
+
+
+def units_of(site: xr.Dataset, measure: str) -> str:
+    """The units of a `rate` or an `amount` of any of the site's carriers."""
+    amounts = dict.fromkeys(site.carrier_unit.values.tolist())
+    units = {"amount": amounts, "rate": map(rate_unit, amounts)}
+    return " or ".join(units.get(measure, [measure]))
 
 
 def tabulate(dim: str, rows: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:
@@ -138,11 +147,21 @@ def anywhere(condition: xr.DataArray, *dims: str) -> xr.DataArray:
     return condition.any([dim for dim in condition.dims if dim not in dims])
 
 
-@dataclass
-class Contribution:
-    """What one kind of component adds to the system, besides its costs."""
+def pick(variable: Any, dim: str, positions: xr.DataArray) -> Any:
+    """For each entry of `positions`, the variable at that position of `dim`."""
+    picked = variable.isel({dim: positions})
+    return type(picked)(picked.data.drop_vars(dim), picked.model, picked.name)
 
-    #: Net supply over `node`, `carrier` and `time`.
-    supply: Any
-    #: The power that the factors `DIM_emissions` and `DIM_primary_energy` apply to.
-    impact: Any = None
+
+def previous(site: xr.Dataset, variable: Any, start: Any = None) -> Any:
+    """A variable's value one step earlier. Before the first step it is `start`, or else the last.
+
+    Typical days are not in sequence, so each of them follows its own last step.
+    """
+    steps = np.arange(site.sizes["time"]).reshape(site.sizes.get("typical_day", 1), -1)
+    earlier = variable.isel(time=np.roll(steps, 1, axis=1).ravel())
+    earlier = earlier.assign_coords(time=site.indexes["time"])
+    if start is None or "typical_day" in site.dims:
+        return 1 * earlier
+    first = site.time == site.time[0]
+    return 1.0 * ~first * earlier + 1.0 * first * start

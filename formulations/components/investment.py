@@ -21,7 +21,9 @@ class Sizing(Schema):
     existing: float | None = key(None, "Capacity already there; pays `om` only.", "kW", ge=0)
     capex: float | None = key(None, "Price of new capacity.", "EUR/kW", ge=0)
     annual_cost: float | None = key(None, "The same, already annualised.", "EUR/kW/a", ge=0)
-    fixed_cost: float = key(0.0, "Paid once if anything is built; needs `max`.", "EUR", ge=0)
+    fixed_cost: float = key(
+        0.0, "Paid with each purchase, if anything is built; needs `max`.", "EUR", ge=0
+    )
     module: float | None = key(None, "New capacity comes in whole modules this big.", "kW", gt=0)
     min: float = key(0.0, "Least total capacity.", "kW", ge=0)
     max: float | None = key(None, "Most total capacity.", "kW", ge=0)
@@ -37,6 +39,17 @@ class Sizing(Schema):
         if self.existing is not None and not self.expandable and self.min > self.existing:
             raise ValueError("min is above existing, but there is no capex to build more.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        idle = super().idle()
+        if not self.expandable:
+            reason = "nothing can be built without capex, annual_cost or fixed_cost"
+            idle |= dict.fromkeys(("lifetime", "replacement", "module", "min", "max"), reason)
+        elif not (self.capex or self.fixed_cost or self.replacement):
+            idle["lifetime"] = "there is no capex, fixed_cost or replacement to pay again"
+        elif self.lifetime is None:
+            idle["replacement"] = "without a lifetime, nothing is replaced"
+        return idle
 
     @property
     def expandable(self) -> bool:

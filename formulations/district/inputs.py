@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from formulations.components.common import Loader
+from formulations.components.common import ACCOUNTS, Loader
 from formulations.district.equipment import lay_out
 from formulations.district.schema import DistrictCase
 from formulations.district.tables import Tables, load_tables
 from formulations.system.inputs import assemble_site
 from formulations.system.methods.days.operation import operate
-from formulations.system.model import ACCOUNTS, build_model
+from formulations.system.model import build_model
 from formulations.system.schema import SystemCase
 from formulations.system.typical_days import on_typical_days
 from modelkit.context import Context
@@ -65,7 +65,7 @@ def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[Syste
     system = validate(SystemCase, keys)
     year = assemble_site(system, loader)
     return system, year.assign(
-        credit_exports=True,
+        grid_credit_exports=xr.ones_like(year.grid_credit_exports),
         component_technology=("component", [layout.technology[c] for c in year.component.values]),
         node_x=("node", tables.nodes.x.values),
         node_y=("node", tables.nodes.y.values),

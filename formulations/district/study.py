@@ -7,7 +7,7 @@ from formulations.district.inputs import District, load_district
 from formulations.district.result import with_district
 from formulations.district.schema import DistrictCase as Case
 from formulations.system import study as system
-from formulations.system.model import add_components, set_objective
+from formulations.system.model import add_components, finish_model
 from modelkit.context import Context
 from modelkit.uncertainty.risk import Risk
 
@@ -21,7 +21,7 @@ def build(case: Case, district: District) -> Model:
 
 
 def finish(case: Case, district: District, model: Model) -> None:
-    set_objective(model, district.site, Risk())
+    finish_model(model, district.site, Risk())
 
 
 def solve(case: Case, district: District, context: Context) -> xr.Dataset:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from formulations.components.cooling import added_output
+from formulations.components.kinds.generator.cooling import added_output
 from modelkit.compiled import kernel
 
 #: The carrier that each converter makes.

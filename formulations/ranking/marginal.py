@@ -30,7 +30,9 @@ def _context_of(
 ) -> Context:
     """A context in which the case finds the very files that it was first run with."""
     hashes = json.loads(result.attrs["input_hashes"])
-    beside = Context(case, context.locate(spec.folder), cache=context.cache)
+    beside = Context(
+        case, context.locate(spec.folder), cache=context.cache, extender=context.extender
+    )
     typed: set[str] = set()
     for name, digest in hashes.items():
         # A path typed in an override started in the working directory.

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from formulations.components.common import Loader
-from formulations.components.net_metering import Terms
+from formulations.components.kinds.grid.net_metering import Terms
 from formulations.risk_averse.days import representative_days
 from formulations.risk_averse.sampling import draw_years
 from formulations.risk_averse.scenarios import reduce_years

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from formulations.components.finance import present_value_factor
-from formulations.components.net_metering import Flags, Terms
+from formulations.components.kinds.grid.net_metering import Flags, Terms
 from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.table import Table

@@ -9,7 +9,7 @@ from formulations.risk_averse.method import solve_plan
 from formulations.risk_averse.model import build_model
 from formulations.risk_averse.schema import RiskAverseCase as Case
 from formulations.system.information import value_of_information
-from formulations.system.model import set_objective
+from formulations.system.model import finish_model
 from formulations.system.result import check_result, read_result
 from modelkit.context import Context
 from modelkit.results.assemble import described
@@ -34,13 +34,13 @@ def build(case: Case, inputs: Inputs) -> Model:
 
 
 def finish(case: Case, inputs: Inputs, model: Model) -> None:
-    set_objective(model, inputs.site, case.risk)
+    finish_model(model, inputs.site, case.risk)
 
 
 def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
     def plan(site: xr.Dataset) -> xr.Dataset:
         model = context.extend(build_model(site))
-        set_objective(model, site, case.risk)
+        finish_model(model, site, case.risk)
         solved = solve_plan(model, site, inputs.system, context)
         result = read_result(model, solved.solution, site, case.risk)
         check_result(result, site)

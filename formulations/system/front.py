@@ -5,8 +5,9 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
-from formulations.system.methods.days.operation import largest_factor
-from formulations.system.model import ACCOUNTS
+from formulations.components.common import ACCOUNTS
+from formulations.components.kind import AS_STATED, BuildOptions
+from formulations.system.penalties import largest_factor
 from modelkit.context import Context
 from modelkit.errors import InputError
 from modelkit.results.assemble import described
@@ -19,34 +20,37 @@ _TIE_BREAK = 1e-4
 def check_aims(spec: Pareto, site: xr.Dataset) -> None:
     for aim in spec.between:
         if aim != "cost" and not largest_factor(site, aim):
-            raise InputError(f"pareto.between: no grid, generator or converter has `{aim}`.")
+            raise InputError(f"pareto.between: no component has `{aim}`.")
 
 
 def with_front(
     cheapest: xr.Dataset,
     spec: Pareto,
     site: xr.Dataset,
-    plan: Callable[[xr.Dataset], xr.Dataset],
+    plan: Callable[[xr.Dataset, BuildOptions], xr.Dataset],
     context: Context,
 ) -> xr.Dataset:
     """`plan` solves a site. Cost, if it is an aim, is minimised, and the other is capped."""
     first, second = sorted(spec.between, key=lambda aim: aim != "cost")
 
-    def aiming_at(aim: str) -> xr.Dataset:
+    def aiming_at(aim: str) -> BuildOptions:
         if aim == "cost":
-            return site
+            return AS_STATED
         size = max(abs(_value(cheapest, aim)), largest_factor(site, aim))
         yearly = max(abs(float(cheapest.annual_cost)), 1)
-        return site.assign({f"{aim}_weight": yearly / size / _TIE_BREAK})
+        return BuildOptions(weights={aim: yearly / size / _TIE_BREAK})
 
     def within(limit: float) -> xr.Dataset:
         cap = f"{second}_cap"
-        return plan(aiming_at(first).assign({cap: site[cap].clip(max=limit)}))
+        return plan(site.assign({cap: site[cap].clip(max=limit)}), aiming_at(first))
 
     def measure(result: xr.Dataset) -> tuple[float, float]:
         return _value(result, first), _value(result, second)
 
-    ends = cheapest if first == "cost" else plan(aiming_at(first)), plan(aiming_at(second))
+    ends = (
+        cheapest if first == "cost" else plan(site, aiming_at(first)),
+        plan(site, aiming_at(second)),
+    )
     plans = trace_front(ends, within, measure, spec.points, context)
     if len(plans) == 1:
         context.note(f"One plan is the best in both {first} and {second}: there is no trade-off.")

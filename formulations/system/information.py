@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from formulations.components.cooling import with_choice
 from formulations.components.investment import with_design
+from formulations.components.kind import with_choices
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import described
@@ -26,7 +26,7 @@ def value_of_information(
         average = plan(_mean_site(site))
         advance()
         try:
-            naive = plan(with_design(with_choice(site, average), average.capacity)).objective
+            naive = plan(with_design(with_choices(site, average), average.capacity)).objective
         except SolveError as error:
             if error.status != "infeasible":
                 raise

@@ -1,5 +1,6 @@
 """Figures over time: dispatch, state of charge and prices."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,18 +10,10 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from formulations.components.common import rate_unit
+from formulations.components.kind import chart_flows
+from formulations.components.registry import bundled_kinds
 from modelkit.reporting.charts import bars, explained, local_time, stacked_area, time_title, titled
 
-#: Each flow: its dimension, its sign in the balance, and the word that follows its name.
-_FLOWS = {
-    "generation": ("generator", 1, ""),
-    "converter_flow": ("converter", 1, ""),
-    "discharge": ("storage", 1, " discharge"),
-    "bought": ("grid", 1, " import"),
-    "unserved": ("demand", 1, " unserved"),
-    "charge": ("storage", -1, " charge"),
-    "sold": ("grid", -1, " export"),
-}
 _MOST_LINES = 8
 
 
@@ -67,10 +60,11 @@ def _flows(result: xr.Dataset, carrier: str) -> dict[str, np.ndarray]:
 
 def _each_flow(result: xr.Dataset, carrier: str) -> Iterator[tuple[str, np.ndarray]]:
     kinds = result.component_technology.to_series() if "component_technology" in result else {}
-    for name, (dim, sign, word) in _FLOWS.items():
+    stated = json.loads(result.attrs.get("flows", "null"))  # The first release stated none.
+    for name, (dim, sign, word) in (stated or chart_flows(bundled_kinds())).items():
         if name in result:
             flow = result[name]
-            if dim == "converter":
+            if "carrier" in flow.dims:
                 flow = flow.sel(carrier=carrier)
             else:
                 flow = flow.isel({dim: flow[f"{dim}_carrier"].values == carrier})

@@ -1,25 +1,27 @@
 """Run a design that was chosen on typical days through every step, and report the error."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
-from formulations.components.common import hours
-from formulations.components.cooling import with_choice
-from formulations.system.methods.days.operation import (
-    dearest_energy,
-    decided,
-    operate,
-    with_soft_caps,
-)
+from formulations.components.common import ACCOUNTS, hours
+from formulations.components.kind import AS_STATED, BuildOptions, switches, with_choices
+from formulations.system.methods.days.operation import decided, operate
 from formulations.system.methods.whole import optimise
-from formulations.system.model import ACCOUNTS, add_components, set_objective
+from formulations.system.model import add_components, finish_model
+from formulations.system.penalties import dearest_energy, largest_factor, with_soft_caps
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.data.time.typical_days import condense, every_day
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described
 from modelkit.solve.core.solution import Solution
+from modelkit.solve.modelling import cost_terms
 from modelkit.uncertainty.risk import Risk, risk_adjusted
+
+#: The price of a shortfall, in prices of the dearest energy.
+_PENALTY_FACTORS = (1e3, 1e5, 1e7, 1e9)
 
 
 def with_replay(
@@ -27,14 +29,11 @@ def with_replay(
 ) -> xr.Dataset:
     """Real days can be harder than typical ones. So demand may go short and caps may be broken, as
     a last resort; both are reported, and neither is charged for."""
-    dearest = dearest_energy(year)
-    shed = float(year.demand_price.max()) if "demand" in year.dims else 0
-    site = with_soft_caps(decided(with_choice(year, result), result.capacity), 100 * dearest)
-    site["shortfall_penalty"] = 1000 * dearest + 2 * shed
+    site = decided(with_choices(year, result), result.capacity)
     offered = context.inputs
     context.offer(year)
     try:
-        found = _report(_solve(case, site, context), site, result, case.risk)
+        found = _with_least_shortfall(case, site, result, context)
     except SolveError as error:
         context.note(f"The design could not be run through every step. {error}")
         return result
@@ -44,25 +43,60 @@ def with_replay(
     if "replay_shortfall" in found and found.replay_shortfall.max() > 0:
         context.note("On some real days the design cannot meet the demand: see replay_shortfall.")
         headline += "" if "scenario" in site.dims else " replay_shortfall"
+    largest_load = float((hours(site) * site.get("demand_power", 0)).sum("time").max())
     for name in ACCOUNTS:
         cap = site[f"{name}_cap"]
-        if (found.get(f"replay_{name}", -np.inf) > cap + 1e-6 * (1 + abs(cap))).any():
+        noise = 1e-6 * (abs(cap) + 1e-3 * largest_factor(site, name) * largest_load)
+        if (found.get(f"replay_{name}", -np.inf) > cap + noise).any():
             context.note(f"Over all real days the design breaks caps.{name}: see replay_{name}.")
     return result.assign(found).assign_attrs(headline=f"{result.headline} {headline}")
 
 
-def _solve(case: SystemCase, site: xr.Dataset, context: Context) -> Solution:
-    """With the design fixed, each scenario is best run for itself, whatever the risk attitude."""
-    switched = "converter" in site.dims and site.converter_switched.any()
-    if switched:
+def _with_least_shortfall(
+    case: SystemCase, site: xr.Dataset, result: xr.Dataset, context: Context
+) -> xr.Dataset:
+    """Switching a unit off can save more than any price of energy. So if demand goes short, the
+    least shortfall is found, and the penalty is raised until no more than that is left."""
+    dearest, least = dearest_energy(site, AS_STATED), None
+    for factor in _PENALTY_FACTORS:
+        options = with_soft_caps(AS_STATED, site, 100 * dearest)
+        options = replace(options, shortfall_penalty=factor * dearest)
+        solution = _solve(case, site, context, options)
+        if not (short := float(_shortfall(solution, site).sum())):
+            break
+        if least is None:
+            alone = replace(with_soft_caps(AS_STATED, site, 0), shortfall_penalty=1.0)
+            least = float(_shortfall(_solve(case, site, context, alone, costs=False), site).sum())
+        if short <= 1.001 * least:
+            break
+    return _report(solution, site, result, case.risk)
+
+
+def _shortfall(solution: Solution, site: xr.Dataset) -> xr.DataArray:
+    """Each demand's energy that goes short in a year, cleared of rounding errors."""
+    if "demand" not in site.dims:
+        return xr.DataArray(0.0)
+    short = (hours(site) * solution.value("shortfall")).sum("time")
+    return short.where(short > 1e-9 * (hours(site) * site.demand_power).sum("time"), 0.0)
+
+
+def _solve(
+    case: SystemCase, site: xr.Dataset, context: Context, options: BuildOptions, costs: bool = True
+) -> Solution:
+    """With the design fixed, each scenario is best run for itself, whatever the risk attitude.
+
+    Without `costs`, only the penalties count.
+    """
+    if switched := switches(site):
         site = condense(site, every_day(site))
-    model = context.extend(add_components(site))
+    model = context.extend(add_components(site, options))
+    for term in () if costs else cost_terms(model).keys() - {"penalty"}:
+        model.remove_expressions(f"cost_{term}")
+    finish_model(model, site, None if switched else Risk())
     if switched:
-        set_objective(model, site, None)
         return operate(model, site, context)
-    set_objective(model, site, Risk())
     neutral = case.model_copy(update={"method": "auto", "risk": Risk()})
-    return optimise(model, site, neutral, context).solution
+    return optimise(model, site, neutral, context, options).solution
 
 
 def _report(solution: Solution, site: xr.Dataset, result: xr.Dataset, risk: Risk) -> xr.Dataset:
@@ -80,7 +114,7 @@ def _report(solution: Solution, site: xr.Dataset, result: xr.Dataset, risk: Risk
         "aggregation_error": (error, "1", "relative error of the cost on typical days"),
     }
     if "shortfall" in model.variables:
-        short = (hours(site) * solution.value("shortfall")).sum("time").round(6)
+        short = _shortfall(solution, site)
         units = " or ".join(f"{unit}/a" for unit in dict.fromkeys(site.carrier_unit.values))
         found["replay_shortfall"] = (short, units, "demand that cannot be met on real days")
     for name in filter(result.__contains__, ACCOUNTS):

@@ -1,38 +1,22 @@
 """A solved `system` model as a result, and the check of that result against its inputs."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 from linopy import Model
 
-from formulations.components import seasons
-from formulations.components.common import hours, is_label, rate_unit
-from formulations.components.investment import for_each
-from formulations.system.inputs import KINDS
-from formulations.system.model import ACCOUNTS, demand_by_bus
+from formulations.components.buses import fixed_demand, supplies
+from formulations.components.common import ACCOUNTS, hours, units_of
+from formulations.components.kind import chart_flows, kinds_of, places_of
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
 from modelkit.solve.core.solution import Solution
 from modelkit.uncertainty.risk import Risk, tail_risk
 
-#: Operating variables: what each measures, and its long name.
-_OPERATION = {
-    "unserved": ("rate", "demand not served"),
-    "generation": ("rate", "generation"),
-    "converter_flow": ("rate", "converter output (+) or input (-)"),
-    "vented": ("rate", "converter output that is vented"),
-    "on": ("1", "units running"),
-    "charge": ("rate", "storage charge"),
-    "discharge": ("rate", "storage discharge"),
-    "level": ("amount", "storage level at the end of the step"),
-    "forward": ("rate", "flow entering a link at its start"),
-    "backward": ("rate", "flow entering a link at its end"),
-    "bought": ("rate", "import"),
-    "sold": ("rate", "export"),
-    "peak": ("rate", "highest import of the billing period"),
-}
-_COOLING_HEADLINE = ("energy", "savings", "avoided_emissions", "payback")
+#: What a result may miss a rule by: a share of its largest flow, and a trace of a watt in GW.
+_TOLERANCE, _NOTHING = 1e-5, 1e-10
 
 
 def read_result(
@@ -46,18 +30,13 @@ def read_result(
     _add_costs(result, cost_breakdown(model, solution), solution, site, risk or Risk())
     _add_accounts(result, model, solution, site)
     if "typical_day" in site.dims:
-        _add_days(result, model, solution, site)
-    for _, dim, module in KINDS:
-        if dim in site.dims and hasattr(module, "report"):
-            result.update(module.report(model, solution, site))
-    for dim in ("demand", "generator", "converter", "storage", "link", "grid"):
-        for field in ("node", "carrier", "from", "to"):
-            if f"{dim}_{field}" in site:
-                result.coords[f"{dim}_{field}"] = site[f"{dim}_{field}"]
-    headline = ("capacity", "modules", "cost", "annual_cost", "life_cycle_cost", "cvar", *ACCOUNTS)
+        _add_days(result, site)
+    headline = ["capacity", "modules", "cost", "annual_cost", "life_cycle_cost", "cvar", *ACCOUNTS]
+    for kind in kinds_of(site):
+        result.update(kind.report(model, solution, site))
+        headline += kind.headline
+    result.coords.update({name: site[name] for name in places_of(site)})
     shown = [name for name in headline if name in result and "scenario" not in result[name].dims]
-    if "cooled" in result:
-        shown += ["cooled", *(f"cooling_{name}" for name in _COOLING_HEADLINE)]
     result.attrs["headline"] = " ".join(shown)
     return result
 
@@ -82,32 +61,27 @@ def _add_design(result: xr.Dataset, model: Model, solution: Solution, site: xr.D
 
 
 def _add_operation(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
-    amounts = list(dict.fromkeys(site.carrier_unit.values.tolist()))
-    units = {"amount": " or ".join(amounts), "rate": " or ".join(map(rate_unit, amounts)), "1": "1"}
     result.coords["carrier_unit"] = site.carrier_unit
-    for name, (measure, title) in _OPERATION.items():
-        if name in model.variables or name in model.expressions:
-            result[name] = described(solution.value(name).fillna(0), units[measure], title)
-    if "demand" in site.dims:
-        result["load"] = described(site.demand_power, units["rate"], "demand")
-    if "generator" in site.dims:
-        available = site.generator_availability * for_each(
-            result.capacity.reset_coords(drop=True), site, "generator"
-        )
-        spare = (available - result.generation).clip(min=0)
-        result["curtailed"] = described(spare, units["rate"], "available output that is not used")
+    for kind in kinds_of(site):
+        for item in (*kind.flows, *kind.state, *kind.saved):
+            units = units_of(site, getattr(item, "measure", "rate"))
+            if given := getattr(item, "given", None):
+                result[item.name] = described(site[f"{kind.dim}_{given}"], units, item.title)
+            elif item.name in model.variables or item.name in model.expressions:
+                values = solution.value(item.name).fillna(0)
+                result[item.name] = described(values, units, item.title)
+    result.attrs["flows"] = json.dumps(chart_flows(kinds_of(site)))
     if solution.duals is not None:
         price = solution.dual("balance") / (_dual_weight(solution, site) * hours(site))
+        amounts = dict.fromkeys(site.carrier_unit.values.tolist())
         per = " or ".join(f"{site.currency}/{amount}" for amount in amounts)
         result["price"] = described(price, per, "marginal cost of supply")
 
 
-def _add_days(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
+def _add_days(result: xr.Dataset, site: xr.Dataset) -> None:
     result["typical_day_of_step"] = described(site.typical_day_of_step, "1", "typical day")
     result["real_days"] = described(site.real_days, "1", "real days that it stands for")
     result["sequence"] = described(site.sequence, "1", "typical day that stands for the real day")
-    if "storage" in site.dims:
-        result.update(seasons.report(model, solution, site, result.level.units))
 
 
 def _dual_weight(solution: Solution, site: xr.Dataset) -> xr.DataArray:
@@ -169,36 +143,18 @@ def _money(site: xr.Dataset) -> str:
 
 
 def check_result(result: xr.Dataset, site: xr.Dataset) -> None:
-    """Add up the reported flows again, without the model: balances and levels must hold."""
+    """Add up the reported flows again, without the model: every balance and rule must hold."""
     result = result.reset_coords(drop=True)
+    parts: list[Any] = [-fixed_demand(site), *supplies(site, result.get)]
+    misses = {"a balance": (sum(parts), _largest(result, site, "flows"))}
+    size = _largest(result, site, "flows", "state")
+    for kind in kinds_of(site):
+        misses |= {rule: (miss, size) for rule, miss in kind.check(result, site).items()}
+    for rule, (miss, scale) in misses.items():
+        if not (worst := float(abs(miss).max())) <= _TOLERANCE * scale + _NOTHING:
+            raise SolveError(f"The solution misses {rule} by {worst:.2g}.")
 
-    def at(flow: xr.DataArray, dim: str, end: str = "node") -> xr.DataArray:
-        bus = is_label(site, "node", site[f"{dim}_{end}"])
-        if dim != "converter":
-            bus = bus * is_label(site, "carrier", site[f"{dim}_carrier"])
-        return xr.dot(flow, bus, dim=dim)
 
-    flows: list[Any] = [-demand_by_bus(site)]
-    for name, dim, sign in (
-        ("unserved", "demand", 1),
-        ("generation", "generator", 1),
-        ("converter_flow", "converter", 1),
-        ("discharge", "storage", 1),
-        ("charge", "storage", -1),
-        ("bought", "grid", 1),
-        ("sold", "grid", -1),
-    ):
-        if name in result:
-            flows.append(sign * at(result[name], dim))
-    if "link" in site.dims:
-        flows.append(at(site.link_efficiency * result.backward - result.forward, "link", "from"))
-        flows.append(at(site.link_efficiency * result.forward - result.backward, "link", "to"))
-    errors = {"a balance": abs(sum(flows)) / (1 + sum(map(abs, flows)))}
-    if "storage" in site.dims:
-        size = for_each(result.capacity, site, "storage")
-        low, high = site.storage_min_level * size, site.storage_max_level * size
-        level = result.get("year_level", result.level)
-        errors["a storage limit"] = abs(level - level.clip(low, high)) / (1 + size)
-    for what, error in errors.items():
-        if not error.max() <= 1e-4:
-            raise SolveError(f"The solution misses {what} by {float(error.max()):.2g}, relatively.")
+def _largest(result: xr.Dataset, site: xr.Dataset, *groups: str) -> float:
+    items = (item for kind in kinds_of(site) for group in groups for item in getattr(kind, group))
+    return max(float(abs(result[item.name]).max()) for item in items if item.name in result)

@@ -16,6 +16,7 @@ from formulations.system.inputs import assemble_site, make_loader
 from formulations.system.schema import SystemCase
 from formulations.system.typical_days import on_typical_days
 from modelkit.context import Context
+from modelkit.data.axis import Axis
 from modelkit.errors import InputError
 from modelkit.overrides import merge
 from modelkit.schema import validate
@@ -24,7 +25,8 @@ from modelkit.solve.modelling import refuse_oversize
 #: Keys that hold for the case as a whole.
 _FIXED_KEYS = {"time", "scenarios", "risk", "method", "solver", "seed", "output", "formulation"}
 _FIXED_KEYS |= {"parameters", "variables", "expressions", "constraints", "costs", "sets", "rolling"}
-_FIXED_KEYS |= {"typical_days", "pareto"}
+_FIXED_KEYS |= {"typical_days", "pareto", "kinds", "description", "export"}
+_FIXED_KEYS |= {"currency", "power_unit", "carrier_units"}
 #: Arrays that bound the design, which is decided before the scenario is known.
 _DESIGN = ("existing", "min", "max", "module", "module_size", "uses")
 
@@ -38,13 +40,14 @@ def load_every_step(case: SystemCase, context: Context) -> xr.Dataset:
     """The same, before typical days are chosen."""
     loader = make_loader(case, context)
     spec = case.scenarios
-    if not (spec.cases or spec.weather or spec.draws):
+    variants = list(_variants(case, context))
+    count = len(variants) * spec.count
+    _refuse_oversize(case, count, loader.axis)
+    if not spec.given:
         return assemble_site(case, loader)
-    count = max(len(spec.cases), 1) * max(len(spec.weather), 1) * spec.count
-    refuse_oversize(count * len(loader.axis.time))
     sites, probability = {}, []
     with context.progress("Scenarios", count) as advance:
-        for name, weight, changes in _variants(case):
+        for name, weight, changes in variants:
             try:
                 for number, site in _sites(changed(case, changes), loader):
                     sites["/".join(filter(None, [name, number]))] = site
@@ -55,10 +58,25 @@ def load_every_step(case: SystemCase, context: Context) -> xr.Dataset:
     return stack(sites, np.array(probability), numbered=not (spec.cases or spec.weather))
 
 
-def _variants(case: SystemCase) -> Iterator[tuple[str, float, dict[str, Any]]]:
+def _refuse_oversize(case: SystemCase, scenarios: int, axis: Axis) -> None:
+    """From the dimensions alone, before any scenario is drawn. Every step has its inputs; a step
+    that is planned on also has a variable for each flow and state."""
+    steps = len(axis.time)
+    refuse_oversize(scenarios * steps)
+    if days := case.typical_days:
+        count = days.count if days.by == "cluster" else 36
+        steps = steps if days.replay else min(steps, int(count * 24 / axis.duration[0]))
+    each = sum(kind.least_variables * len(kind.specs(case)) for kind in case.known_kinds)
+    refuse_oversize(scenarios * steps * each)
+
+
+def _variants(case: SystemCase, context: Context) -> Iterator[tuple[str, float, dict[str, Any]]]:
     """The name, probability and changed keys of each named case in each weather year."""
     spec = case.scenarios
-    named = [(name, v.probability or 1 / len(spec.cases), v.set) for name, v in spec.cases.items()]
+    cases = {name: variant for name, variant in spec.cases.items() if variant.probability != 0}
+    if off := [name for name in spec.cases if name not in cases]:
+        context.note(f"Scenarios with the probability 0 are left out: {', '.join(off)}.")
+    named = [(name, v.probability or 1 / len(cases), v.set) for name, v in cases.items()]
     stems = [file.replace("\\", "/").split("/")[-1].rsplit(".", 1)[0] for file in spec.weather]
     labels = stems if len(set(stems)) == len(stems) else spec.weather
     years = [
@@ -82,7 +100,12 @@ def changed(case: SystemCase, changes: Mapping[str, Any]) -> SystemCase:
         for part in reversed(rest):
             value = {part: value}
         merge(config, [first], value, type(case))
-    return validate(type(case), config)
+    varied = validate(type(case), config)
+    if varied.finance.basis != case.finance.basis:
+        raise InputError(
+            "finance.basis is the same in every scenario, or costs could not be added."
+        )
+    return varied
 
 
 def _sites(case: SystemCase, base: Loader) -> Iterator[tuple[str, xr.Dataset]]:

@@ -1,21 +1,20 @@
 """The keys of a `system` case."""
 
-from typing import Any, Literal, Self
+from collections.abc import Callable, Iterable, Mapping
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat, create_model, model_validator
 
-from formulations.components.converter import Converter
-from formulations.components.demand import Demand
 from formulations.components.finance import Finance
-from formulations.components.generator import Generator
-from formulations.components.grid import Grid
-from formulations.components.link import Link
-from formulations.components.storage import Storage
-from formulations.system.methods.rolling import Rolling
+from formulations.components.kind import Kind
+from formulations.components.registry import bundled_kinds, own_kinds
+from formulations.system.idle_keys import idle_keys
 from modelkit import schema
 from modelkit.data.axis import Time
 from modelkit.data.time.typical_days import TypicalDays
 from modelkit.data.weather import Weather
+from modelkit.errors import InputError
 from modelkit.schema import Case, Schema, key
 from modelkit.solve.search.pareto import Pareto
 from modelkit.uncertainty.generators import Sampling
@@ -29,8 +28,26 @@ class Caps(Schema):
     primary_energy: float | None = key(None, "Most primary energy in a year.", "kWh")
 
 
+class Rolling(Schema):
+    horizon: float = key(48.0, "How far each plan looks ahead.", "h", gt=0)
+    step: float | None = key(
+        None, "How much of each plan is carried out; by default half of it.", "h", gt=0
+    )
+    prorate_peaks: bool = key(
+        False, "Plan with the window's share of a peak charge, as if later windows gained as much."
+    )
+
+    @model_validator(mode="after")
+    def _keeps_no_more_than_it_plans(self) -> Self:
+        if self.step is not None and self.step > self.horizon:
+            raise ValueError("step cannot be longer than horizon.")
+        return self
+
+
 class Variant(Schema):
-    probability: float | None = key(None, "By default all are equally likely.", gt=0, le=1)
+    probability: float | None = key(
+        None, "By default all are equally likely; 0 switches one off.", ge=0, le=1
+    )
     set: dict[str, Any] = key({}, "The case's keys that differ, nested or dotted.")
 
 
@@ -40,6 +57,12 @@ class Draw(Schema):
     spread: float = schema.key(0.0, "Standard deviation of one factor on all of it.", ge=0, le=3)
     noise: float = schema.key(0.0, "Standard deviation of a factor on each step.", ge=0, le=3)
     memory: float = schema.key(6.0, "How long the noise stays correlated.", "h", gt=0)
+
+    def idle(self) -> dict[str, str]:
+        idle = {} if self.noise else {"memory": "there is no noise"}
+        if not (self.resample or self.spread or self.noise):
+            idle["key"] = "the draw has no resample, spread or noise"
+        return idle
 
 
 class Scenarios(Schema):
@@ -54,19 +77,53 @@ class Scenarios(Schema):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        given = [variant.probability for variant in self.cases.values() if variant.probability]
-        if given and (len(given) < len(self.cases) or abs(sum(given) - 1) > 1e-6):
+        given = [v.probability for v in self.cases.values() if v.probability is not None]
+        if any(given) and (len(given) < len(self.cases) or abs(sum(given) - 1) > 1e-6):
             raise ValueError("give every case a probability, adding up to 1, or give none.")
+        if given and not any(given) and len(given) == len(self.cases):
+            raise ValueError("every case has the probability 0, which leaves none.")
         if self.count > 1 and not self.draws:
             raise ValueError("count needs draws, which say what is random.")
         if len(set(self.weather)) < len(self.weather):
             raise ValueError("weather names a file twice.")
         return self
 
+    @property
+    def given(self) -> bool:
+        return bool(self.cases or self.weather or self.draws)
 
-class SystemCase(Case):
+    def idle(self) -> dict[str, str]:
+        idle = {} if self.given else {"value_of_information": "there are no scenarios"}
+        if not any(draw.resample for draw in self.draws.values()):
+            idle["sampling"] = "no draw has resample"
+        return idle
+
+
+def _with_keys(name: str, base: Any, kinds: Iterable[Kind]) -> Any:
+    """A schema that also has the key of each kind."""
+    keys: dict[str, Any] = {}
+    for kind in kinds:
+        spec: Any = kind.Spec
+        keys[kind.key] = dict[str, spec], key({}, kind.doc)
+    return create_model(name, __base__=base, __module__=__name__, **keys)
+
+
+if TYPE_CHECKING:
+
+    class Components(Case):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    Components = _with_keys("Components", Case, bundled_kinds())
+
+
+class SystemCase(Components):
     """Units are given for kW and EUR; they follow `power_unit` and `currency`."""
 
+    #: The bundled kinds, and those of the case's own files.
+    known_kinds: ClassVar[tuple[Kind, ...]] = bundled_kinds()
+
+    kinds: list[str] = key([], "Your own kinds of component: `.py` files, or installed modules.")
     time: Time = key(Time(), "The steps.")
     weather: Weather | None = key(None, "The site's weather, for PV and wind.")
     finance: Finance = key(Finance(), "Discounting.")
@@ -74,12 +131,6 @@ class SystemCase(Case):
     power_unit: Literal["W", "kW", "MW", "GW"] = key("kW", "Energy is this times an hour.")
     carrier_units: dict[str, str] = key({}, "Carriers not counted as energy: `{hydrogen: kg}`.")
     nodes: list[str] = key(["site"], "The places that energy balances at.", min_length=1)
-    demands: dict[str, Demand] = key({}, "Demands by name.")
-    generators: dict[str, Generator] = key({}, "Generators by name.")
-    converters: dict[str, Converter] = key({}, "Converters by name.")
-    storage: dict[str, Storage] = key({}, "Stores by name.")
-    links: dict[str, Link] = key({}, "Links by name.")
-    grids: dict[str, Grid] = key({}, "Connections to outside networks, by name.")
     limits: dict[str, NonNegativeFloat] = key({}, "Shared limits, such as `{area: 500}`.")
     caps: Caps = key(Caps(), "Yearly caps.")
     carbon_price: float = key(0.0, "Charged on emissions.", "EUR/kg", ge=0)
@@ -99,7 +150,23 @@ class SystemCase(Case):
                 raise ValueError(f"{name}: it plans with full foresight. Remove it, or rolling.")
         if self.method == "days" and not self.typical_days:
             raise ValueError("method: days needs typical_days.")
-        spec = self.scenarios
-        if self.method == "days" and (spec.cases or spec.weather or spec.draws):
+        if self.method == "days" and self.scenarios.given:
             raise ValueError("method: days takes no scenarios. Use auto, extensive or benders.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        return super().idle() | idle_keys(self)
+
+    @classmethod
+    def extended(cls, config: Mapping[str, Any], load: Callable[[str, str], ModuleType]) -> Any:
+        names, own = config.get("kinds"), list[Kind]()
+        for name in dict.fromkeys(map(str, names)) if isinstance(names, list) else ():
+            own += own_kinds(load(name, "kinds"), f"kinds: {name}", [*cls.known_kinds, *own])
+        for kind in own:
+            if kind.key in cls.model_fields:
+                raise InputError(f"kinds: a case has the key '{kind.key}' already. Rename it.")
+        if not own:
+            return cls
+        wider = _with_keys(cls.__name__, cls, own)
+        wider.known_kinds = (*cls.known_kinds, *own)
+        return wider

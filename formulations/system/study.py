@@ -5,12 +5,13 @@ from collections.abc import Callable
 import xarray as xr
 from linopy import Model
 
+from formulations.components.kind import AS_STATED, BuildOptions
 from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
 from formulations.system.methods.days.search import goes_by_day, solve_by_day
 from formulations.system.methods.rolling import solve_rolling
 from formulations.system.methods.whole import optimise
-from formulations.system.model import add_components, set_objective
+from formulations.system.model import add_components, build_model, finish_model
 from formulations.system.replay import with_replay
 from formulations.system.result import check_result, read_result
 from formulations.system.scenarios import load_every_step, load_scenarios
@@ -27,7 +28,7 @@ def build(case: Case, site: xr.Dataset) -> Model:
 
 
 def finish(case: Case, site: xr.Dataset, model: Model) -> None:
-    set_objective(model, site, case.risk)
+    finish_model(model, site, case.risk)
 
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
@@ -51,18 +52,21 @@ def solve_site(
     if case.typical_days and case.typical_days.replay:
         result = with_replay(result, case, year(), context)
     if case.pareto:
-        result = with_front(result, case.pareto, site, lambda s: plan(case, s, context), context)
+        result = with_front(
+            result, case.pareto, site, lambda s, options: plan(case, s, context, options), context
+        )
     return result
 
 
-def plan(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
+def plan(
+    case: Case, site: xr.Dataset, context: Context, options: BuildOptions = AS_STATED
+) -> xr.Dataset:
     """Build, solve, read and check one site."""
     if goes_by_day(case, site):
-        model, solved = solve_by_day(case, site, context)
+        model, solved = solve_by_day(case, site, context, options)
     else:
-        model = context.extend(add_components(site))
-        finish(case, site, model)
-        solved = optimise(model, site, case, context)
+        model = build_model(site, context, case.risk, options)
+        solved = optimise(model, site, case, context, options)
     result = read_result(model, solved.solution, site, case.risk)
     check_result(result, site)
     result.update(solved.history)

@@ -12,12 +12,6 @@ def on_typical_days(site: xr.Dataset, spec: TypicalDays | None, context: Context
     if spec is None:
         return site
     grouping = group_days(site, spec, _peak_days(site) if spec.peaks else [])
-    merged = len(grouping.central) < len(grouping.sequence)
-    if merged and spec.by == "cluster" and "grid" in site.dims and site.grid_peak_charge.any():
-        context.note(
-            "Clusters mix months, so peak charges are approximate. typical_days.by=calendar "
-            "keeps the months apart."
-        )
     return condense(site, grouping, spec.profile)
 
 

@@ -30,6 +30,10 @@ def extend(model: Model, context: Context) -> None:
         if "time" in parts and context.has_extensions:
             context.note("The case's own formulas hold within each window of time, not across.")
         add_sets(whole, context)
+        own = {*context.case.parameters, *context.case.variables, *context.case.expressions}
+        for dim, index in model.parameters.indexes.items():  # The case's own names come first.
+            if dim not in whole and dim not in own:
+                whole.sets[dim] = index
         add_parameters(whole, context, _axis(whole, offered_data(model, context)))
         scope.sets = whole.sets | scope.sets
         scope.makers |= {name: partial(_part, whole, scope, name) for name in whole.makers}

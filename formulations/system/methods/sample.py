@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from formulations.components.kind import kinds_of
+
 #: One day in this many is kept, which visits every weekday.
 _STRIDE = 11
 _LEAST_DAYS = 20
@@ -22,11 +24,8 @@ def sample_of(site: xr.Dataset) -> xr.Dataset | None:
 
 
 def _days_stand_alone(site: xr.Dataset) -> bool:
-    """Whether no store lasts over a day, and nothing is billed by the month."""
-    if "grid" in site.dims and (site.grid_metered.any() or site.grid_peak_charge.any()):
-        return False
-    daily = "storage" not in site.dims or (site.storage_discharge_rate >= 1 / 24).all()
-    return bool(daily) and "typical_day" not in site.dims
+    apart = not any(kind.outlasts_a_day(site) for kind in kinds_of(site))
+    return apart and "typical_day" not in site.dims
 
 
 def _scenarios(site: xr.Dataset, count: int) -> xr.Dataset:

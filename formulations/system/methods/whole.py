@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
+from formulations.components.kind import AS_STATED, BuildOptions
 from formulations.system.methods.sample import sample_of
 from formulations.system.model import FIRST_STAGE, build_model, opposite_flows
 from formulations.system.schema import SystemCase
@@ -33,14 +34,20 @@ class Solved:
     history: xr.Dataset = field(default_factory=xr.Dataset)
 
 
-def optimise(model: Model, site: xr.Dataset, case: SystemCase, context: Context) -> Solved:
+def optimise(
+    model: Model,
+    site: xr.Dataset,
+    case: SystemCase,
+    context: Context,
+    options: BuildOptions = AS_STATED,
+) -> Solved:
     """Solve by `case.method`."""
     if case.method == "benders":
-        return _decompose(model, site, context, case)
+        return _decompose(model, site, context, case, options)
     if case.method == "auto" and _worth_decomposing(model, site, case):
         try:
             if "scenario" in site.dims or model.type != "LP":
-                return _decompose(model, site, context, case)
+                return _decompose(model, site, context, case, options)
             return _decompose_then_polish(model, site, context)
         except (NotSeparable, Uncertified):
             pass
@@ -67,19 +74,23 @@ def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
     return Benders(split_model(model, xr.zeros_like(site.duration), solver=solver), context)
 
 
-def _decompose(model: Model, site: xr.Dataset, context: Context, case: SystemCase) -> Solved:
+def _decompose(
+    model: Model, site: xr.Dataset, context: Context, case: SystemCase, options: BuildOptions
+) -> Solved:
     engine = _engine(model, site, context)
     start = None
-    if (few := sample_of(site)) is not None:
+    if "own_flow" not in site.dims and (few := sample_of(site)) is not None:
         engine.warm_up()
-        start = _guess(few, context, case)
+        start = _guess(few, context, case, options)
     solution = engine.solve(start, opposite_flows(engine.split.layout, site))
     return Solved(solution, "benders", engine.history())
 
 
-def _guess(few: xr.Dataset, context: Context, case: SystemCase) -> dict[str, xr.DataArray] | None:
+def _guess(
+    few: xr.Dataset, context: Context, case: SystemCase, options: BuildOptions
+) -> dict[str, xr.DataArray] | None:
     """The design for a sample of a large site. It spares the whole the first, long steps."""
-    engine = _engine(build_model(few, case.risk), few, replace(context, log=None))
+    engine = _engine(build_model(few, None, case.risk, options), few, replace(context, log=None))
     try:
         x = engine.converge(gap=1e-3).master.x
     except SolveError:

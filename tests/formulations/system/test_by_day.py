@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import modelkit
+from formulations.components.kind import BuildOptions
 from formulations.system.methods.days import search as by_day
 from formulations.system.model import build_model
 from modelkit.runner import prepare
@@ -121,7 +122,7 @@ def test_the_first_bound_knows_that_a_store_must_hold_what_it_shifts(write_case)
         storage={"store": {"capex": 1}},
     )
     with strict_semantics():
-        model = build_model(prepare(case).load().assign(loose_days=True, penalty=100))
+        model = build_model(prepare(case).load(), options=BuildOptions(loose_days_penalty=100))
     assert Program.of(model).solve().objective == approx(72)
 
 

@@ -4,22 +4,17 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.common import is_label
+from formulations.components.common import ACCOUNTS, is_label
 from formulations.components.investment import for_each, with_design
-from formulations.components.seasons import BOUNDARIES
+from formulations.components.kind import kinds_of
 from formulations.system.methods.days.tightening import tighten
-from formulations.system.model import ACCOUNTS, opposite_flows
+from formulations.system.model import opposite_flows
 from formulations.system.networks import joined_to
 from modelkit.context import Context
 from modelkit.solve.core.program import Program
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.decomposition.fixed_design import solve_in_pieces
 from modelkit.solve.search.exclusive import solve_like
-
-#: What the relaxation decides for all days at once, as far as a model has it.
-_HELD = (*BOUNDARIES, "day_level", "cooled")
-_PRICES = ("grid_buy", "generator_price", "converter_price")
-_YEARLY_ROWS = (*(f"{name}_cap" for name in ACCOUNTS), "unserved_energy_cap")
 
 
 def decided(site: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
@@ -37,15 +32,16 @@ def operate(model: Model, site: xr.Dataset, context: Context, deadline: float = 
     A capacity that is still open is at its limit meanwhile, and is then cut to what is used.
     """
     own = set(model.constraints)
-    if "scenario" not in site.dims:
-        tighten(model, site)
+    tighten(model, site)
     program = Program.of(model, context.case.solver, context.log)
     program.deadline = deadline
     layout = program.layout
     assert layout
-    shared = layout.flat_rows(*_YEARLY_ROWS)
+    kinds, caps = kinds_of(site), [f"{name}_cap" for name in ACCOUNTS]
+    shared = layout.flat_rows(*caps, *(name for kind in kinds for name in kind.yearly_rows))
+    held = layout.flat_columns(*(name for kind in kinds for name in kind.ties_days))
     implied = layout.flat_rows(*(name for name in model.constraints if name not in own))
-    pairs, held = opposite_flows(layout, site), layout.flat_columns(*_HELD)
+    pairs = opposite_flows(layout, site)
     open_ = site.component_sized & (site.component_min < site.component_max)
     sizes = layout.columns("capacity").where(open_, -1)
     program.set_bounds(sizes, site.component_max, site.component_max)
@@ -89,27 +85,3 @@ def with_open_links(decided: xr.Dataset, site: xr.Dataset, budget: float) -> xr.
 
 def idles_at_a_cost(site: xr.Dataset) -> xr.DataArray:
     return (site.converter_offset != 0).any("carrier") | (site.converter_running_cost > 0)
-
-
-def dearest_energy(site: xr.Dataset) -> float:
-    """The highest price of a unit of energy in the case: a scale for penalties."""
-    prices = [site.get(name, 0 * site.duration) for name in _PRICES]
-    owning = site.component_investment.max() / 1000
-    dearest = max(float(abs(price).max()) for price in [*prices, owning])
-    weights = {"emissions": site.carbon_price.max(), "primary_energy": 0}
-    for name, weight in weights.items():
-        dearest += float(weight + site.get(f"{name}_weight", 0)) * largest_factor(site, name)
-    return dearest or 1.0
-
-
-def largest_factor(site: xr.Dataset, account: str) -> float:
-    """The most that a unit of energy adds to an account."""
-    names = [f"{dim}_{account}" for dim in ("grid", "generator", "converter")]
-    return max((float(abs(site[name]).max()) for name in names if name in site), default=0.0)
-
-
-def with_soft_caps(site: xr.Dataset, penalty: float) -> xr.Dataset:
-    """Caps may be broken, at about `penalty` for each unit of energy that breaks them."""
-    return site.assign(
-        {f"{name}_penalty": penalty / (largest_factor(site, name) or 1) for name in ACCOUNTS}
-    )

@@ -11,8 +11,7 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.common import hours
-from formulations.system.model import ACCOUNTS
+from formulations.components.common import ACCOUNTS, hours
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.solve.core.solution import Solution

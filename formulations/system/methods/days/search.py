@@ -11,18 +11,19 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
+from formulations.components.common import ACCOUNTS
+from formulations.components.kind import BuildOptions, switches
 from formulations.system.methods.days.operation import (
-    dearest_energy,
     decided,
     idles_at_a_cost,
     operate,
     with_open_links,
-    with_soft_caps,
 )
 from formulations.system.methods.days.relaxation import Relaxation
 from formulations.system.methods.days.tightening import tighten
 from formulations.system.methods.whole import Solved, optimise
-from formulations.system.model import ACCOUNTS, add_components, set_objective
+from formulations.system.model import build_model
+from formulations.system.penalties import dearest_energy, with_soft_caps
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.errors import SolveError
@@ -32,7 +33,6 @@ from modelkit.solve.core.solution import Solution, relative_gap
 from modelkit.solve.core.verdict import graded
 from modelkit.solve.decomposition.benders import Point
 from modelkit.solve.decomposition.split import NotSeparable
-from modelkit.uncertainty.risk import Risk
 
 #: Up to this many on/off decisions, one integer program is practical.
 _FEW_SWITCHES = 1000
@@ -44,41 +44,37 @@ _LINK_BUDGET = 0.005
 _MARGINS = (0.002, 0.006, 0.02)
 
 
-def _switches(site: xr.Dataset) -> int:
-    return (
-        int(site.converter_switched.sum()) * site.sizes["time"] if "converter" in site.dims else 0
-    )
-
-
 def goes_by_day(case: SystemCase, site: xr.Dataset) -> bool:
     if "typical_day" not in site.dims or "scenario" in site.dims or case.method == "extensive":
         return False
     free = site.component_max > site.component_min
     lumpy = free & ((site.component_fixed > 0) | (site.component_module > 0))
     large = lumpy.sum() > _MANY_CAPACITIES and site.sizes["time"] > 100
-    return case.method != "auto" or bool(large or _switches(site) > _FEW_SWITCHES)
+    return case.method != "auto" or bool(large or switches(site) > _FEW_SWITCHES)
 
 
-def solve_by_day(case: SystemCase, site: xr.Dataset, context: Context) -> tuple[Model, Solved]:
+def solve_by_day(
+    case: SystemCase, site: xr.Dataset, context: Context, options: BuildOptions
+) -> tuple[Model, Solved]:
     """The plan, and the model that it belongs to. A small case's last step is the whole model."""
-    search = _Search(site, context)
+    search = _Search(site, context, options)
     try:
         found = search.solve()
     except NotSeparable:
         if case.method != "auto":
             raise
         found = None
-    if found and (search.finished() or _switches(site) > _FEW_SWITCHES):
+    if found and (search.finished() or switches(site) > _FEW_SWITCHES):
         if not search.finished():
             context.note(
                 "The relaxation of on/off cannot be tightened to solver.gap. method=extensive "
                 "can close the gap, but may take hours."
             )
         return found
-    model = _build(site, context)
+    model = build_model(site, context, options=options)
     whole = case.model_copy(update={"method": "extensive", "solver": search.left(case.solver.gap)})
     try:
-        solved = optimise(model, site, whole, context)
+        solved = optimise(model, site, whole, context, options)
     except SolveError as error:
         if error.status != "time_limit":
             raise
@@ -98,12 +94,13 @@ class _Plan:
 
 
 class _Search:
-    def __init__(self, site: xr.Dataset, context: Context) -> None:
+    def __init__(self, site: xr.Dataset, context: Context, options: BuildOptions) -> None:
+        self.options = options
         self.site, self.context, self.solver = site, context, context.case.solver
         self.deadline = time.monotonic() + (self.solver.time_limit or np.inf)
         self.bound = -np.inf
         self.best: _Plan | None = None
-        self._penalty = 3 * dearest_energy(site)
+        self._penalty = 3 * dearest_energy(site, options)
         self._design: xr.DataArray | None = None
         self._history = xr.Dataset()
 
@@ -187,15 +184,15 @@ class _Search:
         context = replace(
             self.context, case=self.context.case.model_copy(update={"solver": solver})
         )
-        site = self._relaxed_site(number)
-        model = _build(site, context)
+        site, options = self._relaxed_site(number)
+        model = build_model(site, context, options=options)
         tighten(model, site, self._design)
         relaxation = Relaxation(model, site, context)
         start = relaxation.start()
         for name in ACCOUNTS:
             cap, excess = float(self.site[f"{name}_cap"]), relaxation.excess(start, name)
             if excess > 1e-3 * max(abs(cap), 1) and time.monotonic() < self.deadline:
-                if self._penalty > 10 * dearest_energy(self.site):
+                if self._penalty > 10 * dearest_energy(self.site, self.options):
                     raise SolveError(
                         f"The cap on {name.replace('_', ' ')}, {cap:,.0f}, is out of reach: the "
                         f"least found is about {cap + excess:,.0f}.",
@@ -205,14 +202,14 @@ class _Search:
                 return self._relax(number)
         return relaxation, start
 
-    def _relaxed_site(self, number: int) -> xr.Dataset:
+    def _relaxed_site(self, number: int) -> tuple[xr.Dataset, BuildOptions]:
         """At first, storage is linked loosely, and units that idle for free are not switched."""
-        site = with_soft_caps(self.site, self._penalty).assign(penalty=self._penalty)
+        site, options = self.site.copy(), with_soft_caps(self.options, self.site, self._penalty)
         if "converter" in site.dims and not number:
             site["converter_switched"] = site.converter_switched & idles_at_a_cost(site)
         stores = site.indexes.get("storage", [])
         stored = self._design is not None and self._design.sel(component=list(stores)).sum() > 1e-6
-        return site if stored else site.assign(loose_days=True)
+        return site, options if stored else replace(options, loose_days_penalty=self._penalty)
 
     def _try(self, design: xr.DataArray) -> bool:
         """Operate a design. False says that it proved infeasible."""
@@ -220,7 +217,7 @@ class _Search:
             decided(self.site, design), self.site, _LINK_BUDGET * abs(self.bound)
         )
         try:
-            model = _build(site, self.context)
+            model = build_model(site, self.context, options=self.options)
             solution = operate(model, site, self.context, self.deadline if self.best else np.inf)
         except SolveError as error:
             if error.status not in ("infeasible", "time_limit"):
@@ -232,9 +229,3 @@ class _Search:
             with self.context.log.open("a") as log:
                 log.write(f"By day: bound {self.bound:.10g}, plan {solution.objective:.10g}\n")
         return True
-
-
-def _build(site: xr.Dataset, context: Context) -> Model:
-    model = context.extend(add_components(site))
-    set_objective(model, site, Risk())
-    return model

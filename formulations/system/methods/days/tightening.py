@@ -12,10 +12,11 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
-from formulations.components import storage
+from formulations.components.buses import fixed_demand, flows_of, withdrawals
 from formulations.components.common import add_up, at_bus, is_label
 from formulations.components.investment import capacity_of, for_each
-from formulations.system.model import demand_by_bus
+from formulations.components.kind import kinds_of
+from formulations.components.kinds.storage import kind as storage
 from formulations.system.networks import beyond, joined_to, least_efficiency
 
 #: Size classes grow by this factor.
@@ -24,10 +25,12 @@ _MOST_CLASSES = 8
 
 
 def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) -> None:
-    """For one scenario. `near` are capacities around which the size classes are made finer."""
-    if "demand" not in site.dims or not {"converter", "grid", "storage"} & set(site.dims):
+    """`near` are capacities around which the size classes are made finer."""
+    drawn = list(withdrawals(site, flows_of(model), apart_from="link"))
+    if "demand" not in site.dims or not drawn or not _flows_keep_their_sign(model, site):
         return
-    sinks, losses = _sinks(model, site), _losses(model, site)
+    sinks, losses = add_up(drawn), _losses(model, site)
+    site = _in_any_scenario(site)
     if "on" not in model.variables:
         if "link" in site.dims:
             _tie_flows_to_branches(model, site, sinks, xr.zeros_like(site.attached))
@@ -52,8 +55,22 @@ def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) ->
         _limit_discharge(model, site, forced.max("converter"), outlets)
 
 
+def _flows_keep_their_sign(model: Model, site: xr.Dataset) -> bool:
+    """Whether all that leaves a bus is known. A kind whose flows can turn would break the rows."""
+    names = [flow.name for kind in kinds_of(site) for flow in kind.flows if not flow.direction]
+    names = [name for name in names if name in model.variables or name in model.expressions]
+    return all(n in model.variables and not (model.variables[n].lower < 0).any() for n in names)
+
+
+def _in_any_scenario(site: xr.Dataset) -> xr.Dataset:
+    """The site with the values, of all scenarios, that give the weakest rows."""
+    weakest = {"link_efficiency": "min", "converter_ventable": "max", "component_fixed": "max"}
+    varied = [name for name in weakest if name in site and "scenario" in site[name].dims]
+    return site.assign({name: getattr(site[name], weakest[name])("scenario") for name in varied})
+
+
 def _load(site: xr.Dataset, buses: xr.DataArray) -> xr.DataArray:
-    return xr.dot(demand_by_bus(site), buses, dim=["node", "carrier"])
+    return xr.dot(fixed_demand(site).clip(min=0), buses, dim=["node", "carrier"])
 
 
 def _tie_flows_to_branches(
@@ -93,19 +110,6 @@ def _limit_discharge(model: Model, site: xr.Dataset, forced: xr.DataArray, outle
         used = model.variables["charge"] / fill + model.variables["discharge"] / drain
         capacity = capacity_of(model, site, "storage")
         model.add_constraints(used <= capacity, name="one_way", mask=wanted)
-
-
-def _sinks(model: Model, site: xr.Dataset) -> Any:
-    """What leaves each bus, apart from demand and links."""
-    sinks = []
-    if "converter" in site.dims:
-        inputs = -1.0 * (site.converter_direction < 0) * model.expressions["converter_flow"]
-        sinks.append(inputs @ is_label(site, "node", site.converter_node))
-    for dim, name in (("grid", "sold"), ("storage", "charge")):
-        if dim in site.dims:
-            place = site[f"{dim}_node"], site[f"{dim}_carrier"]
-            sinks.append(at_bus(site, model.variables[name], *place))
-    return add_up(sinks)
 
 
 def _losses(model: Model, site: xr.Dataset) -> list[Any]:
@@ -170,6 +174,6 @@ def _class_limits(site: xr.Dataset, load: xr.DataArray, near: xr.DataArray | Non
             limits = limits[limits < 2 * served.max()]
             if near is not None and (size := float(near.sel(component=name))) > 0:
                 limits = np.append(limits, size * np.array([0.9, 1.05, 1.2]))
-        rows.append(pd.Series(np.unique(limits[limits < most].round(3))))
+        rows.append(pd.Series(np.unique([float(f"{x:.5g}") for x in limits if x < 0.999 * most])))
     table = pd.DataFrame(rows, site.indexes["converter"]).rename_axis(columns="size_class")
     return xr.DataArray(table.astype(float))

@@ -32,6 +32,9 @@ class Cooling(Schema):
         None, "For reporting: CO₂ that a kWh gained avoids; by default the grid's.", "kg/kWh"
     )
 
+    def idle(self) -> dict[str, str]:
+        return {} if self.capex else {"lifetime": "there is no capex to pay again"}
+
 
 def load(options: Mapping[str, Mapping[str, Cooling]], loader: Loader) -> xr.Dataset:
     """`options` are by generator. Each is labelled `GENERATOR_OPTION`."""
@@ -42,8 +45,6 @@ def load(options: Mapping[str, Mapping[str, Cooling]], loader: Loader) -> xr.Dat
             where, label = f"generators.{generator}.cooling.{name}", f"{generator}_{name}"
             if "." in name or label in rows:
                 loader.problems.add(f"{where}: '{label}' must be a name of its own, with no dot.")
-            if spec.share is None and case.rolling:
-                loader.problems.add(f"{where}.share: required, as rolling makes no investments.")
             gain = loader.series(spec.gain, f"{where}.gain", low=0, high=1)
             rows[label] = _row(spec, case.finance) | {"generator": generator, "gain": gain}
     return tabulate("cooling", rows)

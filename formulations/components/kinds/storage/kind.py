@@ -1,6 +1,6 @@
 """Storage. Capacity is energy; charge and discharge are measured on the network's side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,20 +8,20 @@ import xarray as xr
 from linopy import Model
 from pydantic import BeforeValidator, model_validator
 
-from formulations.components import seasons
 from formulations.components.common import (
     Attached,
-    Contribution,
     Loader,
     add_flow,
     anywhere,
-    at_bus,
     fields,
     hours,
     tabulate,
 )
 from formulations.components.investment import Sizing, capacity_of, for_each
+from formulations.components.kind import BuildOptions, Flow, Kind, State
+from formulations.components.kinds.storage import seasons
 from modelkit.schema import key
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
 
 
@@ -60,40 +60,94 @@ class Storage(Attached, Sizing):
             raise ValueError("start must lie between min_level and max_level.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        reason = {"end": "min_level keeps the level that high anyway"}
+        return super().idle() | (reason if self.end <= self.min_level else {})
 
-def load(specs: Mapping[str, Storage], loader: Loader) -> xr.Dataset:
-    rows = {
-        name: loader.place(spec)
-        | fields(spec, "charge_efficiency", "discharge_efficiency", "self_discharge")
-        | fields(spec, "min_level", "max_level", "end", "wear_cost")
-        | {
-            "cyclic": spec.start == "cyclic",
-            "start": 0.0 if spec.start == "cyclic" else spec.start,
-            "charge_rate": 1 / (spec.charge_hours or spec.hours or np.inf),
-            "discharge_rate": 1 / (spec.hours or np.inf),
-            "power": f"{name}_power" if spec.power else name,
+
+def reach(site: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The most that charge or discharge alone can be, per unit of capacity."""
+    fill = site.storage_max_level / site.duration / site.storage_charge_efficiency
+    drain = site.storage_max_level / site.duration * site.storage_discharge_efficiency
+    rates = site.storage_charge_rate, site.storage_discharge_rate
+    return (
+        fill.where((rates[0] == 0) | (fill < rates[0]), rates[0]),
+        drain.where((rates[1] == 0) | (drain < rates[1]), rates[1]),
+    )
+
+
+class Stores(Kind):
+    key, dim, Spec, rank = "storage", "storage", Storage, 40
+    doc = "Stores by name."
+    flows = (
+        Flow("discharge", "storage discharge", 1, " discharge", limit=lambda site: reach(site)[1]),
+        Flow("charge", "storage charge", -1, " charge", "discharge", lambda site: reach(site)[0]),
+    )
+    state = (State("level", "storage level at the end of the step", "amount"),)
+    least_variables = 3
+    prices = ("wear_cost",)
+    ties_days = (*seasons.BOUNDARIES, "day_level")
+
+    def sizings(self, spec: Storage, loader: Loader) -> dict[str, tuple[Sizing, str]]:
+        power = {".power": (spec.power, loader.flow_unit(spec.carrier))} if spec.power else {}
+        return {"": (spec, loader.unit_of(spec.carrier)), **power}
+
+    def load(self, specs: Mapping[str, Storage], loader: Loader) -> xr.Dataset:
+        rows = {
+            name: loader.place(spec)
+            | fields(spec, "charge_efficiency", "discharge_efficiency", "self_discharge")
+            | fields(spec, "min_level", "max_level", "end", "wear_cost")
+            | {
+                "cyclic": spec.start == "cyclic",
+                "start": 0.0 if spec.start == "cyclic" else spec.start,
+                "charge_rate": 1 / (spec.charge_hours or spec.hours or np.inf),
+                "discharge_rate": 1 / (spec.hours or np.inf),
+                "power": f"{name}_power" if spec.power else name,
+            }
+            for name, spec in specs.items()
         }
-        for name, spec in specs.items()
-    }
-    return tabulate("storage", rows)
+        return tabulate("storage", rows)
 
+    def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
+        add_flow(model, site, "charge", "storage")
+        discharge = add_flow(model, site, "discharge", "storage")
+        add_flow(model, site, "level", "storage")
+        if "typical_day" in site.dims:
+            opening, spread = seasons.link_days(model, site, options)
+            _carry_level(model, site, seasons.first_steps(site), opening)
+            _limit_level(model, site, spread, 0)
+        else:
+            given = (site.time == site.time[0]) & ~site.storage_cyclic
+            _carry_level(
+                model, site, given, site.storage_start * capacity_of(model, site, "storage")
+            )
+            _limit_level(model, site, 0, site.storage_end)
+        _limit_power(model, site)
+        if site.storage_wear_cost.any():
+            add_cost(
+                model, "wear", site.cost_factor * hours(site) * site.storage_wear_cost * discharge
+            )
 
-def add(model: Model, site: xr.Dataset) -> Contribution:
-    charge = add_flow(model, site, "charge", "storage")
-    discharge = add_flow(model, site, "discharge", "storage")
-    add_flow(model, site, "level", "storage")
-    if "typical_day" in site.dims:
-        opening, spread = seasons.link_days(model, site)
-        _carry_level(model, site, seasons.first_steps(site), opening)
-        _limit_level(model, site, spread, 0)
-    else:
-        given = (site.time == site.time[0]) & ~site.storage_cyclic
-        _carry_level(model, site, given, site.storage_start * capacity_of(model, site, "storage"))
-        _limit_level(model, site, 0, site.storage_end)
-    _limit_power(model, site)
-    if site.storage_wear_cost.any():
-        add_cost(model, "wear", site.cost_factor * hours(site) * site.storage_wear_cost * discharge)
-    return Contribution(at_bus(site, discharge - charge, site.storage_node, site.storage_carrier))
+    def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[Any, Any]:
+        return seasons.report(model, solution, site) if "typical_day" in site.dims else {}
+
+    def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        size = for_each(result.capacity, site, "storage")
+        low, high = site.storage_min_level * size, site.storage_max_level * size
+        level = result.get("year_level", result.level)
+        return {"a storage limit": level - level.clip(low, high)}
+
+    def outlasts_a_day(self, site: xr.Dataset) -> bool:
+        return bool((site.storage_discharge_rate < 1 / 24).any())
+
+    def refuse_rolling(self, name: str, spec: Storage) -> Iterable[str]:
+        if spec.start == "cyclic":
+            yield f"storage.{name}.start: rolling needs a share, such as 0.5, not cyclic."
+
+    def end_targets(self, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        capacity = for_each(site.component_existing, site, "storage")
+        slack = (site.storage_end - site.storage_min_level) * capacity
+        return {"minimum_level": slack} if site.storage_end.any() else {}
 
 
 def _carry_level(model: Model, site: xr.Dataset, given: xr.DataArray, start: Any) -> None:
@@ -134,14 +188,3 @@ def _limit_power(model: Model, site: xr.Dataset) -> None:
                 model.variables["capacity"], site, "storage", site.storage_power.values
             )
             model.add_constraints(flow <= power, name=f"{name}_power_limit", mask=apart)
-
-
-def reach(site: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """The most that charge or discharge alone can be, per unit of capacity."""
-    fill = site.storage_max_level / site.duration / site.storage_charge_efficiency
-    drain = site.storage_max_level / site.duration * site.storage_discharge_efficiency
-    rates = site.storage_charge_rate, site.storage_discharge_rate
-    return (
-        fill.where((rates[0] == 0) | (fill < rates[0]), rates[0]),
-        drain.where((rates[1] == 0) | (drain < rates[1]), rates[1]),
-    )

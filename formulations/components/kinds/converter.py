@@ -1,6 +1,6 @@
 """Converters: one carrier in, one or more out, along straight part-load lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,6 @@ from linopy import Model
 from pydantic import model_validator
 
 from formulations.components.common import (
-    Contribution,
     Impact,
     Loader,
     Placed,
@@ -19,10 +18,10 @@ from formulations.components.common import (
     grid_of,
     hours,
     is_label,
-    sum_through,
     tabulate,
 )
 from formulations.components.investment import Sizing, capacity_of, for_each
+from formulations.components.kind import BuildOptions, Flow, Kind, Saved
 from modelkit.data.series import Series, constant
 from modelkit.errors import suggest
 from modelkit.schema import Schema, key
@@ -75,26 +74,90 @@ class Converter(Placed, Sizing, Impact):
             raise ValueError("availability is a share of its capacity: give existing or capex.")
         return self
 
+    def idle(self) -> dict[str, str]:
+        idle = super().idle()
+        if self.switched:  # Modules then switch one by one.
+            idle.pop("module", None)
+        if not self.sized and self.marginal_cost == constant(0):
+            idle["rated_on"] = "the converter has no capacity and no marginal_cost"
+        return idle
 
-def load(specs: Mapping[str, Converter], loader: Loader) -> xr.Dataset:
-    rows = {
-        name: fields(spec, "input", "min_load", "running_cost", "switched")
-        | fields(spec, "emissions", "primary_energy")
-        | {
-            "node": spec.node or loader.default_node,
-            "rated_on": spec.rated_on or spec.input,
-            "availability": loader.series(
-                spec.availability, f"converters.{name}.availability", low=0, high=1.5
-            ),
-            "price": loader.series(
-                spec.marginal_cost,
-                f"converters.{name}.marginal_cost",
-                loader.price_unit(spec.rated_on or spec.input),
-            ),
+
+class Converters(Kind):
+    key, dim, Spec, rank = "converters", "converter", Converter, 30
+    doc = "Converters by name."
+    flows = (Flow("converter_flow", "converter output (+) or input (-)", 1, direction="direction"),)
+    saved = (Saved("vented", "converter output that is vented"), Saved("on", "units running", "1"))
+    prices = ("price", "running_cost")
+
+    def ports(self, spec: Converter) -> Iterable[tuple[str | None, str]]:
+        return [(spec.node, carrier) for carrier in (spec.input, *spec.outputs)]
+
+    def sizings(self, spec: Converter, loader: Loader) -> dict[str, tuple[Sizing, str]]:
+        return {"": (spec, loader.flow_unit(spec.rated_on or spec.input))}
+
+    def load(self, specs: Mapping[str, Converter], loader: Loader) -> xr.Dataset:
+        for name, spec in specs.items():
+            _note_guesses(spec, f"converters.{name}", loader)
+        rows = {
+            name: fields(spec, "input", "min_load", "running_cost", "switched")
+            | fields(spec, "emissions", "primary_energy")
+            | {
+                "node": spec.node or loader.default_node,
+                "rated_on": spec.rated_on or spec.input,
+                "availability": loader.series(
+                    spec.availability, f"converters.{name}.availability", low=0, high=1.5
+                ),
+                "price": loader.series(
+                    spec.marginal_cost,
+                    f"converters.{name}.marginal_cost",
+                    loader.price_unit(spec.rated_on or spec.input),
+                ),
+            }
+            for name, spec in specs.items()
         }
-        for name, spec in specs.items()
-    }
-    return tabulate("converter", rows).merge(_lines(specs, loader))
+        return tabulate("converter", rows).merge(_lines(specs, loader))
+
+    def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
+        add_flow(model, site, "conversion", "converter")
+        running = _switch(model, site) if site.converter_switched.any() else None
+        rated = _flow_of(model, site, site.converter_rated_on)
+        _limit_load(model, site, rated, running)
+        if site.converter_price.any():
+            price = site.cost_factor * hours(site) * site.converter_price
+            add_cost(model, "conversion", price * rated)
+        flow = _line(model, site.converter_slope, site.converter_offset)
+        if (negative := site.converter_offset < 0).any():
+            model.add_constraints(flow >= 0, name="no_reverse_flow", mask=negative)
+        flow = site.converter_direction * _vent(model, site, flow)
+        model.add_expressions(flow, name="converter_flow")
+
+    def impact(self, model: Model, site: xr.Dataset) -> Any:
+        return _flow_of(model, site, site.converter_input)
+
+    def switches(self, site: xr.Dataset) -> int:
+        return int(site.converter_switched.sum())
+
+
+def _note_guesses(spec: Converter, where: str, loader: Loader) -> None:
+    at_no_input = spec.outputs[spec.rated_on].offset if spec.rated_on in spec.outputs else 0.0
+    free = [carrier for carrier, output in spec.outputs.items() if output.offset > 0]
+    if free and not spec.idle_input and spec.min_load <= at_no_input:
+        loader.context.note(
+            f"{where} yields {free[0]} from no input at all, through its offset. Give it "
+            "idle_input, or a higher min_load, unless that is meant."
+        )
+    if spec.switched and _odd_size(spec.existing or 0.0, spec.module or 0.0):
+        loader.context.note(
+            f"{where}.existing is no whole number of modules, so it runs as one unit of "
+            f"{spec.existing:g}."
+        )
+
+
+def _odd_size(existing: Any, module: Any) -> Any:
+    """Whether what exists is no whole number of modules."""
+    count = existing / (module + (module == 0))
+    return (module > 0) & (abs(count - np.round(count)) > 1e-6 * count)
 
 
 def _lines(specs: Mapping[str, Converter], loader: Loader) -> xr.Dataset:
@@ -122,31 +185,18 @@ def _lines(specs: Mapping[str, Converter], loader: Loader) -> xr.Dataset:
     )
 
 
-def add(model: Model, site: xr.Dataset) -> Contribution:
-    conversion = add_flow(model, site, "conversion", "converter")
-    running = _switch(model, site) if site.converter_switched.any() else None
+def _line(model: Model, slope: xr.DataArray, offset: xr.DataArray) -> Any:
+    flow = slope * model.variables["conversion"]
+    if "running" not in model.variables:
+        return flow
+    return flow + (offset * model.variables["running"]).fillna(0)
 
-    def line(slope: xr.DataArray, offset: xr.DataArray) -> Any:
-        flow = slope * conversion
-        return flow if running is None else flow + (offset * running).fillna(0)
 
-    def flow_of(carrier: xr.DataArray) -> Any:
-        pick = is_label(site, "carrier", carrier)
-        slope, offset = pick * site.converter_slope, pick * site.converter_offset
-        return line(slope.sum("carrier"), offset.sum("carrier"))
-
-    rated = flow_of(site.converter_rated_on)
-    _limit_load(model, site, rated, running)
-    if site.converter_price.any():
-        add_cost(model, "conversion", site.cost_factor * hours(site) * site.converter_price * rated)
-    flow = line(site.converter_slope, site.converter_offset)
-    if (site.converter_offset < 0).any():
-        model.add_constraints(flow >= 0, name="no_reverse_flow", mask=site.converter_offset < 0)
-    flow = model.add_expressions(
-        site.converter_direction * _vent(model, site, flow), name="converter_flow"
-    )
-    supply = sum_through(flow, is_label(site, "node", site.converter_node), "converter")
-    return Contribution(supply, flow_of(site.converter_input))
+def _flow_of(model: Model, site: xr.Dataset, carrier: xr.DataArray) -> Any:
+    """Each converter's flow of one carrier."""
+    chosen = is_label(site, "carrier", carrier)
+    slope, offset = chosen * site.converter_slope, chosen * site.converter_offset
+    return _line(model, slope.sum("carrier"), offset.sum("carrier"))
 
 
 def _switch(model: Model, site: xr.Dataset) -> Any:
@@ -157,13 +207,20 @@ def _switch(model: Model, site: xr.Dataset) -> Any:
     most = for_each(site.component_max, site, "converter")
     # One unit of known size is a module too, and needs no big-M.
     module = module.where(module > 0, most.where(least == most, 0))
-    modular = module > 0
-    units = np.floor(most / module.where(modular, 1) + 1e-9).where(modular, 1)
-    on = add_flow(model, site, "on", "converter", units, integer=True, mask=switched)
+    modular, existing = module > 0, for_each(site.component_existing, site, "converter")
+    odd = switched & _odd_size(existing, for_each(site.component_module_size, site, "converter"))
+    units = np.floor((most - odd * existing) / module.where(modular, 1) + 1e-6).where(modular, 1)
+    on = add_flow(model, site, "on", "converter", units + odd, integer=True, mask=switched)
     running = add_flow(model, site, "running", "converter", mask=switched)
     model.add_constraints(running <= capacity, name="running_limit")
+    in_modules = module * on
+    if odd.any():  # What exists is one of the units that are on, at its own size.
+        old = add_flow(model, site, "existing_on", "converter", 1, integer=True, mask=odd)
+        model.add_constraints(old <= on, name="existing_is_a_unit")
+        model.add_constraints(module * (on - old) <= capacity - existing, name="new_modules_on")
+        in_modules = in_modules + ((existing - module) * old).fillna(0)
     if (switched & modular).any():
-        model.add_constraints(running == module * on, name="running_modules", mask=modular)
+        model.add_constraints(running == in_modules, name="running_modules", mask=modular)
     if (whole := switched & ~modular).any():
         big = most.where(whole, 0)
         model.add_constraints(running <= big * on, name="off_means_idle", mask=whole)

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.common import hours
-from formulations.components.cooling import added_output, net_gain, of_generator
 from formulations.components.investment import for_each
+from formulations.components.kinds.generator.cooling import added_output, net_gain, of_generator
 from modelkit.results.assemble import described
 from modelkit.solve.core.solution import Solution
 
@@ -13,8 +13,9 @@ from modelkit.solve.core.solution import Solution
 def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
     """Yearly figures for each option; over scenarios, their expected values."""
     cooled, generation = solution.value("cooled"), solution.value("generation")
-    cooled = cooled.where(cooled > 1e-7, 0)
-    plain = site.generator_availability * for_each(solution.value("capacity"), site, "generator")
+    capacity = for_each(solution.value("capacity"), site, "generator")
+    cooled = cooled.where(cooled > 1e-9 * of_generator(site, capacity), 0)
+    plain = site.generator_availability * capacity
     added = added_output(site, cooled)
     # Whatever is curtailed counts against the cooling first.
     used = ((generation - plain) / added.where(added > 0)).clip(0, 1).fillna(0)
@@ -71,7 +72,7 @@ def _displaced(
         sold = solution.value("sold").sel(grid=name, drop=True).fillna(0)
         exported = (sold / total.where(total > 0)).clip(0, 1).fillna(0)
         price = exported * grid.grid_sell + (1 - exported) * grid.grid_buy
-        credited = 1 if "credit_exports" in site else 1 - exported
+        credited = 1 - exported * ~grid.grid_credit_exports
         value = value.fillna(price.where(beside & ~grid.grid_metered))
         emissions = emissions.fillna((credited * grid.grid_emissions).where(beside))
     return value, emissions

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.common import add_flow, grid_of
+from formulations.components.common import add_flow, grid_of, units_of
 from formulations.components.investment import capacity_of
+from formulations.components.kind import BuildOptions
 from modelkit.results.assemble import described
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
@@ -25,10 +26,10 @@ def first_steps(site: xr.Dataset) -> xr.DataArray:
     return site.typical_day_of_step != site.typical_day_of_step.shift(time=1, fill_value=-1)
 
 
-def link_days(model: Model, site: xr.Dataset) -> tuple[Any, Any]:
+def link_days(model: Model, site: xr.Dataset, options: BuildOptions) -> tuple[Any, Any]:
     """Over `time`: the level at which the step's day opens, and what the fullest day adds."""
-    if "loose_days" in site:
-        return _link_loosely(model, site), 0
+    if options.loose_days_penalty is not None:
+        return _link_loosely(model, site, options.loose_days_penalty), 0
     opening, closing, spread = (
         model.add_variables(0, coords=grid_of(site, "storage", "typical_day"), name=name)
         for name in BOUNDARIES
@@ -50,7 +51,7 @@ def link_days(model: Model, site: xr.Dataset) -> tuple[Any, Any]:
     return _of(opening, steps), _left(site) * _of(spread, steps)
 
 
-def _link_loosely(model: Model, site: xr.Dataset) -> Any:
+def _link_loosely(model: Model, site: xr.Dataset, penalty: float) -> Any:
     """A relaxation for decomposition: a typical day opens at any level, and hands on only its gain.
 
     The gain is what the day adds to whatever self-discharge leaves, so all its real days share it.
@@ -69,7 +70,7 @@ def _link_loosely(model: Model, site: xr.Dataset) -> Any:
     model.add_constraints(gain <= capacity, name="most_gain")
     model.add_constraints(gain >= -capacity, name="most_loss")
     _check_gains(model, site, gain)
-    add_cost(model, "penalty", site.cost_factor * site.weight * site.penalty * (over + under))
+    add_cost(model, "penalty", site.cost_factor * site.weight * penalty * (over + under))
     return opening.fillna(0)
 
 
@@ -134,9 +135,9 @@ def _year_levels(model: Model, solution: Solution, site: xr.Dataset) -> xr.DataA
     return level.drop_vars("time").transpose(..., "storage", "day", "hour")
 
 
-def report(model: Model, solution: Solution, site: xr.Dataset, units: str) -> xr.Dataset:
+def report(model: Model, solution: Solution, site: xr.Dataset) -> xr.Dataset:
     """`level` becomes that of the real day which lends the typical day its times."""
-    year = _year_levels(model, solution, site)
+    year, units = _year_levels(model, solution, site), units_of(site, "amount")
     own = year.isel(day=site.central_day.values)
     level = solution.value("level").transpose(*own.dims[:-2], "time")
     return xr.Dataset(

@@ -13,9 +13,10 @@ import xarray as xr
 from linopy import Model
 from pydantic import AfterValidator, NonNegativeFloat, model_validator
 
+from formulations.components.billing import months_billed
 from formulations.components.common import Loader, anywhere, grid_of, hours
 from formulations.components.investment import for_each
-from modelkit.data.axis import HOURS_A_YEAR, Axis
+from modelkit.data.axis import Axis
 from modelkit.data.series import Series
 from modelkit.errors import InputError, suggest
 from modelkit.results.assemble import described
@@ -144,7 +145,7 @@ def add(model: Model, site: xr.Dataset) -> None:
     if site.grid_tax_markup.any():
         add_cost(model, "taxes", site.cost_factor * site.grid_tax_markup * value * bought)
     if site.grid_demand_charge.any():
-        count = _months(site)
+        count = months_billed(site)
         months = model.add_variables(count, count, coords=[site.indexes["grid"]], name="months")
         add_cost(model, "demand_charge", site.cost_factor * _monthly_charge(site) * months)
     if (site.grid_sources != "").any():
@@ -152,12 +153,6 @@ def add(model: Model, site: xr.Dataset) -> None:
         model.add_constraints(sold <= own, name="export_sources", mask=site.grid_sources != "")
     if site.grid_flag.any():
         add_cost(model, "flags", site.cost_factor * site.grid_flag * _add_billed(model, site))
-
-
-def _months(site: xr.Dataset) -> float:
-    """The months that the steps stand for. A leap year has twelve too."""
-    years = float(hours(site).sum()) / HOURS_A_YEAR
-    return 12 * (1 if abs(years - 1) < 0.005 else years)
 
 
 def _monthly_charge(site: xr.Dataset) -> xr.DataArray:
@@ -244,7 +239,7 @@ def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
     billed = np.maximum(second, np.minimum(first, third)).clip(min=0)
     taxed = (1 + site.grid_tax_markup) * bought
     bill = (hours(site) * site.grid_buy * (taxed - sold)).sum("time") + site.grid_flag * billed
-    bill = bill + _months(site) * _monthly_charge(site)
+    bill = bill + months_billed(site) * _monthly_charge(site)
     noise = 1e-9 * (hours(site) * (bought + sold)).sum("time")
     regime = xr.where(off_peak < -noise, 2, xr.where(peak < -noise, 3, 1))
     energy = f"{site.power}h/a"

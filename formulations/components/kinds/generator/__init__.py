@@ -1,0 +1,1 @@
+"""Generators, and the cooling of PV modules."""

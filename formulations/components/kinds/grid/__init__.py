@@ -1,0 +1,1 @@
+"""Connections to outside networks, and their bills."""

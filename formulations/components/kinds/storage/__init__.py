@@ -1,0 +1,1 @@
+"""Stores, and how they link typical days."""

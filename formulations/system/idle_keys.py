@@ -1,0 +1,39 @@
+"""The keys of a `system` case that have no effect, given the rest of it."""
+
+from typing import Any
+
+from formulations.components.common import ACCOUNTS
+from modelkit.data.weather import PV, Wind
+
+
+def idle_keys(case: Any) -> dict[str, str]:
+    """Each such key, with the reason. A named scenario may give anything an effect."""
+    idle = {}
+    if not case.scenarios.given:
+        idle["risk"] = "there are no scenarios"
+    if case.rolling:
+        idle["method"] = "rolling solves one window at a time"
+        if not any(grid.peak_charge for grid in case.grids.values()):
+            idle["rolling.prorate_peaks"] = "no grid has a peak_charge"
+    if case.scenarios.cases:
+        return idle
+    specs = [spec for kind in case.known_kinds for spec in kind.specs(case).values()]
+    parts = specs + [part for spec in specs for part in vars(spec).values()]
+
+    def anyone_has(name: str) -> bool:
+        return any(getattr(part, name, None) for part in parts)
+
+    for account in ACCOUNTS:
+        if not anyone_has(account):
+            idle[f"caps.{account}"] = f"no component has {account}"
+    if not anyone_has("emissions"):
+        idle["carbon_price"] = "no component has emissions"
+    for name in case.limits:
+        if not any(getattr(part, "uses", {}).get(name) for part in parts):
+            idle[f"limits.{name}"] = "no component uses it"
+    if not anyone_has("lifetime") and not anyone_has("cooling"):
+        idle["finance.salvage"] = "no component has a lifetime"
+    if not case.kinds and not any(isinstance(part, PV | Wind) for part in parts):
+        reason = "no generator has pv or wind, so the weather can only set the time steps"
+        idle |= dict.fromkeys(("weather", "scenarios.weather"), reason)
+    return idle
