@@ -60,12 +60,13 @@ def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[Syste
     layout = lay_out(case, tables, loader)
     keys = case.model_dump(include=_SHARED_KEYS) | layout.keys
     keys |= {"nodes": list(tables.nodes.index), "finance": {"discount_rate": case.discount_rate}}
+    for grid in keys.get("grids", {}).values():
+        grid["credit_exports"] = True
     if case.typical_days:
         keys["typical_days"]["holidays"] += case.holidays
     system = validate(SystemCase, keys)
     year = assemble_site(system, loader)
     return system, year.assign(
-        grid_credit_exports=xr.ones_like(year.grid_credit_exports),
         component_technology=("component", [layout.technology[c] for c in year.component.values]),
         node_x=("node", tables.nodes.x.values),
         node_y=("node", tables.nodes.y.values),

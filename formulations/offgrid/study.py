@@ -17,8 +17,6 @@ __all__ = ["Case", "build", "finish", "load", "solve"]
 
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
-    if "swarm" in case.model_fields_set and case.method != "swarm":
-        context.note("The swarm keys apply only with method=swarm.")
     result = (solve_by_swarm if case.method == "swarm" else system.solve)(case, site, context)
     year = load_every_step(case, context) if case.typical_days else site
     replayed = _replayed(year, result)
