@@ -1,7 +1,7 @@
 """Hydra composition: a case file, the files in its defaults list, and config groups."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -83,26 +83,36 @@ def compose(loader: ConfigLoaderImpl, choices: Sequence[str]) -> dict[str, Any]:
     return config
 
 
-def preset(loader: ConfigLoaderImpl, choices: Sequence[str]) -> dict[str, Any]:
-    """The values that the files of `conf/` supply to a case, by full key."""
-    values: dict[str, Any] = {}
+def composed_files(
+    loader: ConfigLoaderImpl, choices: Sequence[str]
+) -> Iterator[tuple[str, ConfigResult]]:
+    """The files of `conf/` and of the case that `compose` merges, each after its keys' prefix."""
     for default in loader.compute_defaults_list("config", list(choices), RunMode.RUN).defaults:
         if default.config_path and not default.config_path.startswith("hydra/"):
-            source = loader.repository.load_config(default.config_path)
-            if source and source.provider == "main":
-                content = OmegaConf.to_container(source.config)
-                values |= flattened({default.package: content} if default.package else content)
-    return values
+            file = loader.repository.load_config(default.config_path)
+            if file and file.provider in ("main", "case"):
+                yield f"{default.package}." if default.package else "", file
 
 
 def flattened(config: Any, prefix: str = "") -> dict[str, Any]:
-    """Every value, also those that hold others, by full key."""
+    """Every value, also those that hold others, by full key. A list of numbers is one value."""
     values = {}
-    for name, value in config.items():
-        values[f"{prefix}{name}"] = value
-        if isinstance(value, dict):
+    for name, value in config.items() if isinstance(config, dict) else enumerate(config):
+        if isinstance(config, dict) or isinstance(value, dict | list | str):
+            values[f"{prefix}{name}"] = value
+        if isinstance(value, dict | list):
             values |= flattened(value, f"{prefix}{name}.")
     return values
+
+
+def referenced(config: dict[str, Any]) -> list[str]:
+    """The full keys that `${...}` interpolations read."""
+    return [
+        ".".join(_follow(config, tuple(name.split(".")), *found)[1])
+        for name, value in flattened(config).items()
+        if isinstance(value, str)
+        for found in _REFERENCE.findall(value)
+    ]
 
 
 def resolve(config: dict[str, Any]) -> dict[str, Any]:

@@ -14,14 +14,15 @@ from linopy import Model
 
 from modelkit import overrides as override_rules
 from modelkit.algebra.export import check_format, export_model
-from modelkit.catalog import find_case
-from modelkit.config import compose, config_loader, flattened, preset, resolve
+from modelkit.catalog import BUNDLED, find_case
+from modelkit.config import compose, config_loader, resolve
 from modelkit.context import Context
 from modelkit.errors import InputError
 from modelkit.formulation import bundled_formulations, find_formulation, import_own
+from modelkit.key_notes import key_notes
 from modelkit.results.assemble import model_result, stamp
 from modelkit.results.netcdf import check_writable, write_result
-from modelkit.schema import Case, idle_keys, validate
+from modelkit.schema import Case, validate
 from modelkit.solve.core.verdict import solve_model
 from modelkit.solve.modelling import strict_semantics
 
@@ -141,15 +142,14 @@ def prepare(case: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
             override_rules.apply(config, change, schema)
             if change.key_or_group.split(".")[0] == "kinds":
                 schema = _schema(study, config, file.parent, code)
-        config = resolve(config)
+        written, config = config, resolve(config)
         checked = validate(schema, config)
     typed = frozenset(text for change in changes for text in override_rules.texts(change.value()))
     context = Context(checked, file.parent, typed, extender=_extend)
-    if idle := idle_keys(checked, config):
-        supplied, values = preset(loader, picked), flattened(config)
-        for name, reason in idle.items():
-            if name not in supplied or supplied[name] != values.get(name):
-                context.note(f"{name} has no effect: {reason.rstrip('.')}.")
+    is_bundled = file.is_relative_to(BUNDLED / "cases")
+    others = [o for o in parsed if o not in choices]
+    for note in key_notes(checked, written, loader, picked, others, is_bundled):
+        context.note(note)
     for module, key in code.items():  # The user's own code is an input like any other.
         if source := module.__file__ and Path(module.__file__):
             context.path(source.name if source.parent == file.parent else str(source), key)

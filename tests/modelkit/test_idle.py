@@ -89,3 +89,64 @@ def test_runs_and_check_show_the_note(case, capsys):
     assert modelkit.run(file).notes == "spare has no effect: nothing fails."
     main(["check", str(file)])
     assert "spare has no effect" in "".join(capsys.readouterr())
+
+
+def test_a_key_that_an_interpolation_reads_is_not_idle(case):
+    assert not notes(case(units={"a": {"on": False, "size": 2}, "b": {"size": "${..a.size}"}}))
+
+
+def test_the_keys_of_a_sweep_are_idle_in_a_single_run(case):
+    assert notes(case(), "hydra.sweep.dir=x") == [
+        "hydra.sweep.dir has no effect: only a sweep, with -m, uses it."
+    ]
+
+
+def test_in_a_bundled_case_only_overrides_are_noted():
+    assert not notes("resilience", "uncertainty=robust", "ambiguity.radius=null", "solver=quick")
+    assert not notes("brazil", "weather.file=sun.csv", "flags=red")
+    assert notes("brazil", "weather.file=sun.csv", "climate={spread: 0.1}") == [
+        "climate has no effect: weather is given."
+    ]
+
+
+SLIPPED = """\
+formulation: system
+time: {steps: 2}
+demands: {d: {power: [0, 1]}}
+grids: {g: {buy: [0.1, 1]}}
+storage:
+  b:
+    capex: 100
+    power:
+    annual_cost: 50
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SLIPPED,
+        SLIPPED.replace("power:\n", "power:  # the inverter\n").replace("\n", "\r\n"),
+        "\ufeff" + SLIPPED.replace("  b:\n", "  b: &store\n"),
+    ],
+    ids=["plain", "comment", "anchor"],
+)
+def test_a_key_left_empty_is_noted(tmp_path, text):
+    (file := tmp_path / "site.yaml").write_bytes(text.encode())
+    assert notes(file)[0].startswith("storage.b.power is empty (site.yaml, line 8)")
+
+
+def test_an_empty_key_is_found_in_an_included_file_unless_it_is_filled(tmp_path):
+    (tmp_path / "base.yaml").write_text(SLIPPED)
+    (file := tmp_path / "site.yaml").write_text("defaults: [base, _self_]\nrolling:\nhorizon: 24\n")
+    with pytest.raises(modelkit.InputError, match="horizon: unknown key"):
+        notes(file)
+    file.write_text("defaults: [base, _self_]\nrolling:\n")
+    empty = [note.split(",")[0] for note in notes(file)[:2]]
+    assert empty == ["storage.b.power is empty (base.yaml", "rolling is empty (site.yaml"]
+    assert "is empty" not in str(notes(file, "storage.b.power.capex=5", "rolling=null"))
+
+
+def test_null_is_meant(tmp_path):
+    (file := tmp_path / "site.yaml").write_text(SLIPPED.replace("power:\n", "power: null\n"))
+    assert "is empty" not in str(notes(file))
