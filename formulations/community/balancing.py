@@ -38,7 +38,7 @@ def balance(community: xr.Dataset, schedule: Schedule, enabled: bool = True) -> 
     deviation, imbalance = np.zeros_like(error), np.zeros_like(error)
     level = planned_level = fleet.start
     for hour, planned in enumerate(schedule.intake * duration):
-        planned_change = fleet.stored(planned)
+        planned_change = fleet.losses.stored(planned)
         for part in range(error.shape[1]):
             planned_level = planned_level + planned_change
             highest = ((fleet.capacity - level) / fleet.efficiency).clip(0, most)
@@ -46,13 +46,13 @@ def balance(community: xr.Dataset, schedule: Schedule, enabled: bool = True) -> 
             before = after = error[hour, part] * duration + (intake - planned).sum()
             if enabled:
                 if before > 0:
-                    lowest = np.maximum(fleet.intake(planned_level - level), -most)
+                    lowest = np.maximum(fleet.losses.intake(planned_level - level), -most)
                     leeway = (intake - lowest).clip(min=0)
                 else:
                     leeway = highest - intake
                 correction = -np.sign(before) * min(abs(before), leeway.sum())
                 intake, after = intake + correction * shares(leeway), before + correction
-            level = level + fleet.stored(intake)
+            level = level + fleet.losses.stored(intake)
             charge[hour] += np.maximum(intake, 0)
             discharge[hour] -= np.minimum(intake, 0)
             deviation[hour, part], imbalance[hour, part] = before / duration, after / duration

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from formulations.components.kinds.storage.physics import Losses
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -23,13 +25,9 @@ class Fleet:
     def of(cls, community: xr.Dataset) -> Self:
         return cls(**{name: community[name].values for name in cls.__annotations__})
 
-    def stored(self, intake: np.ndarray) -> np.ndarray:
-        """The change in level when this much is charged (+) or discharged (-)."""
-        return np.where(intake > 0, intake * self.efficiency, intake / self.efficiency)
-
-    def intake(self, stored: np.ndarray) -> np.ndarray:
-        """The charge (+) or discharge (-) that changes the level by this much."""
-        return np.where(stored > 0, stored / self.efficiency, stored * self.efficiency)
+    @property
+    def losses(self) -> Losses:
+        return Losses(self.efficiency, self.efficiency)
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Schedule:
 
     def level(self, fleet: Fleet) -> np.ndarray:
         """At the end of each hour."""
-        return fleet.start + fleet.stored(self.intake).cumsum(axis=0)
+        return fleet.start + fleet.losses.stored(self.intake).cumsum(axis=0)
 
 
 def shares(amounts: np.ndarray) -> np.ndarray:

@@ -22,21 +22,21 @@ def schedule_by_rule(community: xr.Dataset) -> Schedule:
     level, days = fleet.start, []
     for hours in np.split(np.arange(len(load)), midnights):
         charge, discharge = plan_day(fleet, level, surplus[hours])
-        baseline = level + fleet.stored(charge - discharge).cumsum(axis=0)
+        baseline = level + fleet.losses.stored(charge - discharge).cumsum(axis=0)
         available = (level - fleet.offer_level).clip(min=0) * fleet.efficiency  # (25)
         offer = np.minimum(
             offer_flexibility(available, load[hours], surplus[hours]), fleet.power - discharge
         )
         request = asked[hours] + asked_share[hours] * offer.sum(axis=1)
         flexibility = share_requests(fleet, request, offer, available, baseline)
-        level = baseline[-1] + fleet.stored(-flexibility.sum(axis=0))
+        level = baseline[-1] + fleet.losses.stored(-flexibility.sum(axis=0))
         days.append((charge, discharge, offer, flexibility, request))
     return Schedule(*map(np.concatenate, zip(*days, strict=True)))
 
 
 def plan_day(fleet: Fleet, level: np.ndarray, surplus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All batteries share the community's surplus; in a deficit, each serves its owner."""
-    room = fleet.intake(fleet.capacity - level).clip(min=0)  # (5)
+    room = fleet.losses.intake(fleet.capacity - level).clip(min=0)  # (5)
     coefficient = shares(room)  # (13)
     to_store = np.minimum(coefficient * surplus.clip(min=0).sum(), room)  # (14)
     charge, discharge = np.zeros_like(surplus), np.zeros_like(surplus)
@@ -47,7 +47,7 @@ def plan_day(fleet: Fleet, level: np.ndarray, surplus: np.ndarray) -> tuple[np.n
         elif total < -_BALANCED:
             usable = (level - fleet.reserve) * fleet.efficiency  # (22)
             discharge[hour] = np.minimum(-surplus[hour], usable).clip(0, fleet.power)  # (19)
-        level = level + fleet.stored(charge[hour] - discharge[hour])
+        level = level + fleet.losses.stored(charge[hour] - discharge[hour])
     return charge, discharge
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.community.batteries import shares
+from formulations.components.kinds.grid.connection import trade
 
 
 def settle(community: xr.Dataset, net: np.ndarray, flexibility: np.ndarray) -> xr.DataArray:
@@ -13,10 +14,10 @@ def settle(community: xr.Dataset, net: np.ndarray, flexibility: np.ndarray) -> x
     """
     bought, sold = net.clip(min=0), (-net).clip(min=0)
     shared = np.minimum(bought.sum(axis=1), sold.sum(axis=1))
+    buy, sell = community.buy_price.values[:, None], community.sell_price.values[:, None]
     terms = {
         "flexibility": -community.flexibility_price.values @ flexibility,
-        "purchases": community.buy_price.values @ bought,
-        "sales": -community.sell_price.values @ sold,
+        **{term: cost.sum(axis=0) for term, cost in trade(1.0, buy, bought, sell, sold).items()},
         "sharing": -(community.sharing_price.values * shared) @ (shares(bought) + shares(sold)) / 2,
     }
     coords = [("term", list(terms)), community.indexes["member"]]

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
+from formulations.components.finance import Finance
 from modelkit.context import Context
 from modelkit.data.axis import Axis
 from modelkit.data.series import Series, resolve_series
@@ -45,6 +46,7 @@ class Loader:
     currency: str = "EUR"
     #: Carriers that are not measured as energy, such as hydrogen in kg.
     units: Mapping[str, str] = field(default_factory=dict)
+    finance: Finance = field(default_factory=Finance)
     problems: Problems = field(default_factory=Problems)
     #: Each series' values by key, once resolved. A scenario replaces some of them.
     known: dict[str, np.ndarray] = field(default_factory=dict)
@@ -151,17 +153,3 @@ def pick(variable: Any, dim: str, positions: xr.DataArray) -> Any:
     """For each entry of `positions`, the variable at that position of `dim`."""
     picked = variable.isel({dim: positions})
     return type(picked)(picked.data.drop_vars(dim), picked.model, picked.name)
-
-
-def previous(site: xr.Dataset, variable: Any, start: Any = None) -> Any:
-    """A variable's value one step earlier. Before the first step it is `start`, or else the last.
-
-    Typical days are not in sequence, so each of them follows its own last step.
-    """
-    steps = np.arange(site.sizes["time"]).reshape(site.sizes.get("typical_day", 1), -1)
-    earlier = variable.isel(time=np.roll(steps, 1, axis=1).ravel())
-    earlier = earlier.assign_coords(time=site.indexes["time"])
-    if start is None or "typical_day" in site.dims:
-        return 1 * earlier
-    first = site.time == site.time[0]
-    return 1.0 * ~first * earlier + 1.0 * first * start

@@ -6,11 +6,11 @@ from formulations.components.common import (
     add_flow,
     fields,
     hours,
-    previous,
     tabulate,
 )
 from formulations.components.investment import Sizing, capacity_of
 from formulations.components.kind import Flow, Kind, Saved, State
+from formulations.components.steps import previous
 
 __all__ = [
     "Attached",

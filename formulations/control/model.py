@@ -4,6 +4,7 @@ The objective is the cost of the whole horizon, which is (3.5) times the horizon
 `planner.py` writes each new `Window` into this model in place; change the two together.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
+from formulations.components.kinds.grid.connection import Connection
+from formulations.components.kinds.storage.store import Store
+from formulations.components.steps import Steps
 from formulations.control.settings import Settings
-from formulations.control.window import Window
+from formulations.control.window import State, Window
 from modelkit.solve.modelling import add_cost, new_model, total_cost
 from modelkit.uncertainty.sets import Budgeted
 
@@ -31,122 +35,69 @@ CONCESSIONS = (
 
 def build_model(settings: Settings, durations: np.ndarray, window: Window) -> Model:
     model = new_model()
-    steps = pd.RangeIndex(len(durations), name="step")
+    index = pd.RangeIndex(len(durations), name="step")
     arrays = {name: ("step", values) for name, values in vars(window).items() if name != "state"}
-    data = xr.Dataset(arrays | {"duration": ("step", durations)}, {"step": steps})
-    data["first"] = (data.step == 0).astype(float)
-    _add_storage(model, settings, data, window.state.level)
-    _limit_power_steps(model, settings, data, window.state.storage_power)
-    _add_grid(model, settings, data)
-    _shape_exchange(model, settings, data, window.state.grid_power)
-    _balance(model, settings, data)
+    data = xr.Dataset(arrays | {"duration": ("step", durations)}, {"step": index})
+    steps, limits = Steps([index], ("step",), data.duration), settings.grid
+    _add_storage(model, settings, steps, window.state)
+    grid = Connection.add(model, steps)
+    online = grid.allow_islanding(1.0 * data.connected, limits.import_limit, limits.export_limit)
+    grid.pay(data.duration, data.buy, data.sell)
+    _shape_exchange(grid, settings, window.state.grid_power)
+    _balance(model, settings, steps, data, online)
     _protect_prices(model, settings, data)
     model.add_objective(total_cost(model))
     return model
 
 
-def _add(model: Model, data: xr.Dataset, name: str, upper: Any = np.inf) -> Any:
-    return model.add_variables(0, upper, coords=[data.indexes["step"]], name=name)
-
-
-def _add_binary(model: Model, data: xr.Dataset, name: str) -> Any:
-    return model.add_variables(coords=[data.indexes["step"]], name=name, binary=True)
-
-
-def _change(flow: Any, data: xr.Dataset) -> Any:
-    """From the step before; the first step's predecessor is a constant, which is left out."""
-    return flow - (1 - data["first"]) * flow.roll(step=1)
-
-
-def _add_storage(model: Model, settings: Settings, data: xr.Dataset, start: float) -> None:
-    """(3.7) to (3.13). The level is `level - under_level + over_level`."""
-    store = settings.storage
-    charge, discharge = (_add(model, data, name, store.rating) for name in ("charge", "discharge"))
-    charging = _add_binary(model, data, "charging")
-    model.add_constraints(charge <= store.rating * charging, name="charge_limit")
-    model.add_constraints(
-        discharge + store.rating * charging <= store.rating, name="discharge_limit"
-    )
-    safe = model.add_variables(*store.limits, coords=[data.indexes["step"]], name="level")
-    level = safe - _add(model, data, "under_level", 0) + _add(model, data, "over_level", 0)
-    inflow = store.charge_efficiency * charge - discharge / store.discharge_efficiency
-    model.add_constraints(
-        _change(level, data) - data.duration * inflow
-        == start * data["first"] - data.duration * store.loss,
-        name="storage_continuity",
-    )
-    if store.end is not None:
-        last, target = safe.isel(step=-1, drop=True), store.end * store.capacity
+def _add_storage(model: Model, settings: Settings, steps: Steps, state: State) -> None:
+    """(3.7) to (3.13), and (3.19). The level is `level - under_level + over_level`."""
+    spec = settings.storage
+    store = Store.add(model, steps, spec.losses, spec.rating, spec.rating, spec.limits)
+    store.run_one_way(spec.rating)
+    under, over = (steps.add(model, name, 0, 0) for name in ("under_level", "over_level"))
+    replace(store, level=store.level - under + over).carry_level(state.level)
+    if spec.end is not None:
+        last, target = store.level.isel(step=-1, drop=True), spec.end * spec.capacity
         short, over = (model.add_variables(0, 0, name=name) for name in ("end_short", "end_over"))
-        model.add_constraints(last + short >= target * (1 - store.end_tolerance), name="end_low")
-        model.add_constraints(last - over <= target * (1 + store.end_tolerance), name="end_high")
-    add_cost(model, "wear", store.wear_cost * data.duration * (charge + discharge))
+        model.add_constraints(last + short >= target * (1 - spec.end_tolerance), name="end_low")
+        model.add_constraints(last - over <= target * (1 + spec.end_tolerance), name="end_high")
+    add_cost(model, "wear", spec.wear_cost * steps.duration * (store.charge + store.discharge))
+    if spec.power_step or spec.smoothing_cost:
+        cut = [model.add_variables(0, 0, name=name) for name in ("trip_charge", "trip_discharge")]
+        start = cut[1] - cut[0] + state.storage_power
+        store.limit_power_steps(
+            spec.power_step or np.inf, spec.smoothing_cost * steps.duration, start
+        )
 
 
-def _limit_power_steps(model: Model, settings: Settings, data: xr.Dataset, before: float) -> None:
-    """(3.19), with the change split into a rise and a fall."""
-    store = settings.storage
-    if store.power_step is None and not store.smoothing_cost:
-        return
-    most = store.power_step or np.inf
-    rise, fall = (_add(model, data, name, most) for name in ("storage_rise", "storage_fall"))
-    cut = [model.add_variables(0, 0, name=name) for name in ("trip_charge", "trip_discharge")]
-    change = _change(model.variables["charge"] - model.variables["discharge"], data)
-    model.add_constraints(
-        change + data["first"] * (cut[0] - cut[1]) - rise + fall == before * data["first"],
-        name="storage_step",
-    )
-    add_cost(model, "storage_smoothing", store.smoothing_cost * data.duration * (rise + fall))
-
-
-def _add_grid(model: Model, settings: Settings, data: xr.Dataset) -> None:
-    """(3.22): buying, selling or islanded. An outage leaves only the last."""
-    grid = settings.grid
-    bought, sold = _add(model, data, "bought"), _add(model, data, "sold")
-    buying, selling = _add_binary(model, data, "buying"), _add_binary(model, data, "selling")
-    model.add_constraints(buying + selling <= data.connected.astype(float), name="grid_mode")
-    model.add_constraints(bought <= grid.import_limit * buying, name="import_limit")
-    model.add_constraints(sold <= grid.export_limit * selling, name="export_limit")
-    add_cost(model, "purchases", data.duration * data.buy * bought)
-    add_cost(model, "sales", -data.duration * data.sell * sold)
-
-
-def _shape_exchange(
-    model: Model, settings: Settings, data: xr.Dataset, before: float | None
-) -> None:
+def _shape_exchange(grid: Connection, settings: Settings, before: float | None) -> None:
     """Flattening (3.23) to (3.26), smoothing (3.28) and peak shaving (3.30)."""
-    grid, hours = settings.grid, float(data.duration.sum())
-    bought, sold = model.variables["bought"], model.variables["sold"]
-    if grid.flattening_cost:
-        for name, flow in (("import", bought), ("export", sold)):
+    model, spec, hours = grid.model, settings.grid, float(grid.steps.duration.sum())
+    if spec.flattening_cost:
+        for name, flow in (("import", grid.bought), ("export", grid.sold)):
             highest = model.add_variables(0, name=f"highest_{name}")
             model.add_constraints(flow <= highest, name=f"flatten_{name}")
-            add_cost(model, "flattening", grid.flattening_cost * hours * highest)
-    if grid.smoothing_cost:
-        rise, fall = _add(model, data, "grid_rise"), _add(model, data, "grid_fall")
+            add_cost(model, "flattening", spec.flattening_cost * hours * highest)
+    if spec.smoothing_cost:
         low, high = (-np.inf, np.inf) if before is None else (before, before)
         earlier = model.add_variables(low, high, name="earlier_exchange")
-        change = _change(bought - sold, data) - data["first"] * earlier
-        model.add_constraints(change == rise - fall, name="grid_step")
-        add_cost(model, "grid_smoothing", grid.smoothing_cost * data.duration * (rise + fall))
-    if grid.peak_cost:
+        grid.smooth_exchange(spec.smoothing_cost * grid.steps.duration, earlier)
+    if spec.peak_cost:
         peak = model.add_variables(0, name="peak")
-        model.add_constraints(bought + sold - peak <= grid.baseline, name="peak_shaving")
-        add_cost(model, "peak", grid.peak_cost * hours * peak)
+        model.add_constraints(grid.bought + grid.sold - peak <= spec.baseline, name="peak_shaving")
+        add_cost(model, "peak", spec.peak_cost * hours * peak)
 
 
-def _balance(model: Model, settings: Settings, data: xr.Dataset) -> None:
+def _balance(model: Model, settings: Settings, steps: Steps, data: xr.Dataset, online: Any) -> None:
     """(3.31) and (3.32), for the worst load and generation in their sets."""
     flows = model.variables
-    shed, curtailed = _add(model, data, "shed"), _add(model, data, "curtailed", data.generation)
+    shed, curtailed = steps.add(model, "shed"), steps.add(model, "curtailed", 0, data.generation)
     delivered = flows["discharge"] - flows["charge"]
     supply = flows["bought"] - flows["sold"] + delivered + shed - curtailed
-    unprotected = _add(model, data, "unprotected", 0)
+    unprotected = steps.add(model, "unprotected", 0, 0)
     model.add_constraints(supply + unprotected == data["load"] - data.generation, name="balance")
-    connected = flows["buying"] + flows["selling"]
-    model.add_constraints(
-        shed + data.sheddable * connected <= data.sheddable, name="shedding_limit"
-    )
+    model.add_constraints(shed + data.sheddable * online <= data.sheddable, name="shedding_limit")
     if np.any(settings.budgets.balance):
         room = data.step.copy(data=surplus_room(settings, data))
         model.add_constraints(delivered <= room, name="surplus_room")

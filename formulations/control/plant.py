@@ -41,19 +41,17 @@ def operate(
         lowest = order.grid_power if order.curtailed > NOTHING else -grid.export_limit
         curtailed = _clip(lowest - net_load - power, 0.0, generation)
         exchange, shed = net_load + power + curtailed, 0.0
-    stored = power * store.charge_efficiency if power > 0 else power / store.discharge_efficiency
-    level = max(state.level + hours * (stored - store.loss), 0.0)
+    level = max(store.losses.after(state.level, max(power, 0), max(-power, 0), hours), 0.0)
     return Outcome(level, power, exchange, shed, curtailed)
 
 
 def _room(store: Storage, hours: float, state: State, planned: float) -> tuple[float, float]:
     """The range of net charge that keeps the store's limits, widened to hold the set-point."""
     low, high = store.limits
-    idle, step = state.level - hours * store.loss, store.power_step or float("inf")
-    spare = max(idle - low, 0.0) * store.discharge_efficiency / hours
-    space = max(high - idle, 0.0) / store.charge_efficiency / hours
-    least = max(-store.rating, -spare, state.storage_power - step)
-    most = min(store.rating, space, state.storage_power + step)
+    idle, step = store.losses.after(state.level, 0, 0, hours), store.power_step or float("inf")
+    spare, space = (float(store.losses.intake(room)) / hours for room in (low - idle, high - idle))
+    least = max(-store.rating, min(spare, 0.0), state.storage_power - step)
+    most = min(store.rating, max(space, 0.0), state.storage_power + step)
     return min(least, planned), max(most, planned)
 
 

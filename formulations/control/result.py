@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from formulations.components.kinds.grid.connection import trade
 from formulations.control.inputs import POWERS, Site
 from formulations.control.loop import FLAGS
 from formulations.control.outlook import Outlook
@@ -126,8 +127,7 @@ def _costs(case: ControlCase, site: Site, run: pd.DataFrame) -> dict[str, float]
     bought, sold = run.grid_power.clip(lower=0), (-run.grid_power).clip(lower=0)
     error = run.grid_power - run.grid_set_point
     hourly = {
-        "purchases": site.signals["buy"].actual * bought,
-        "sales": -site.signals["sell"].actual * sold,
+        **trade(1.0, site.signals["buy"].actual, bought, site.signals["sell"].actual, sold),
         "imbalance": np.maximum(grid.shortfall_cost * error, -grid.surplus_cost * error),
         "wear": store.wear_cost * run.storage_power.abs(),
         "shedding": case.shedding_cost * run.shed,

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from formulations.components.kinds.storage.physics import Losses
 from modelkit.errors import InputError
 from modelkit.schema import Schema, idle_if, key
 
@@ -32,7 +33,12 @@ class Storage(Schema):
     start: float = key(0.5, "Level before the first step, as a share.", ge=0, le=1)
     end: float | None = key(None, "Level at the end of every plan, as a share.", ge=0, le=1)
     end_tolerance: float = key(0.1, "Half-width of the band, as a share of `end`.", ge=0, le=1)
-    wear_cost: float = key(0.0, "Per unit charged, and per unit discharged.", "EUR/kWh", ge=0)
+    wear_cost: float = key(
+        0.0,
+        "Per unit charged, and per unit discharged; `system` charges discharge only.",
+        "EUR/kWh",
+        ge=0,
+    )
     smoothing_cost: float = key(0.0, "On each change of power, per hour.", "EUR/kWh", ge=0)
 
     @model_validator(mode="after")
@@ -51,6 +57,10 @@ class Storage(Schema):
     @property
     def loss(self) -> float:
         return self.standing_loss if self.capacity else 0.0
+
+    @property
+    def losses(self) -> Losses:
+        return Losses(self.charge_efficiency, self.discharge_efficiency, standing_loss=self.loss)
 
     @property
     def rating(self) -> float:

@@ -11,7 +11,10 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.kinds.generator.cooling import added_output
+from formulations.components.kinds.storage import physics
 from modelkit.compiled import kernel
+
+_fill, _drain = kernel(physics.fill), kernel(physics.drain)
 
 #: The carrier that each converter makes.
 _OUTPUTS = {"inverter": "electricity", "electrolyser": "hydrogen", "fuel_cell": "dc"}
@@ -48,7 +51,9 @@ class Plant:
             if str(name).startswith("storage_") and value.dtype.kind in "fb"
         }
         self.duration = site.duration.values
-        self.kept = (1 - self.store["self_discharge"]) ** self.duration
+        names = ("charge_efficiency", "discharge_efficiency", "self_discharge")
+        self.losses = physics.Losses(*(self.store[name] for name in names))
+        self.kept = self.losses.kept(self.duration)
         self.load = site.demand_power.sel(demand="load").values
         self.sun = site.generator_availability.sel(generator="pv").values
         #: By converter: output per input, rated flow per input, and availability.
@@ -78,12 +83,11 @@ class Plant:
         charge = np.minimum(np.minimum(solar - direct, most_in) * into, charge_limit)
         discharge = np.minimum(np.minimum((wanted - direct) / out_of, most_out), discharge_limit)
 
-        stored = self.duration * store["charge_efficiency"]
-        drawn = self.duration / store["discharge_efficiency"]
-        level, beyond = self._levels(stored * charge - drawn * discharge, size)
-        charge = charge - beyond.clip(min=0) / stored
-        discharge = discharge + beyond.clip(max=0) / drawn
-        missed = max(store["end"] * size - level[-1], 0) - drawn @ discharge.clip(max=0)
+        level, beyond = self._levels(self.losses.gain(charge, discharge, self.duration), size)
+        refused = self.losses.intake(beyond) / self.duration
+        charge, discharge = charge - refused.clip(min=0), discharge + refused.clip(max=0)
+        leaked = self.losses.gain(0, discharge.clip(max=0), self.duration).sum()
+        missed = max(store["end"] * size - level[-1], 0) + leaked
         discharge = discharge.clip(min=0)
         inputs = {"inverter": direct + discharge * out_of}
         inputs |= {"electrolyser": charge / into, "fuel_cell": discharge}
@@ -130,7 +134,8 @@ def _run(
     """The level after each step, and how far it would have passed `high` (+) or `low` (-)."""
     levels, beyond = np.empty(len(change)), np.empty(len(change))
     for step in range(len(change)):
-        free = level * kept[step] + change[step]
-        level = min(max(free, low), high)
-        levels[step], beyond[step] = level, free - level
+        left = level * kept[step]
+        taken = _fill(left, -_drain(left, -change[step], low), high)
+        level = left + taken
+        levels[step], beyond[step] = level, change[step] - taken
     return levels, beyond

@@ -8,6 +8,10 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components.common import add_up, grid_of
+from formulations.components.kinds.grid.connection import trade
+from formulations.components.kinds.storage.physics import Losses
+from formulations.components.kinds.storage.store import Store
+from formulations.components.steps import Steps
 from formulations.resilience.network import incidence
 from formulations.resilience.schema import ResilienceCase
 from modelkit.solve.core.matrices import Layout
@@ -74,7 +78,7 @@ def _add_grid(model: Model, case: ResilienceCase, site: xr.Dataset) -> tuple[Any
     most, either_way = (np.inf if limit is None else limit for limit in limits)
     active = operating(model, site, "grid_import", None, 0, most)
     reactive = operating(model, site, "grid_reactive", None, -either_way, either_way)
-    add_cost(model, "grid", site.duration * site.price * active)
+    add_cost(model, "grid", trade(site.duration, site.price, active)["purchases"])
     return 1.0 * site.substation * active, 1.0 * site.substation * reactive
 
 
@@ -112,15 +116,12 @@ def _add_lines(model: Model, case: ResilienceCase, site: xr.Dataset) -> tuple[An
 
 def _add_storage(model: Model, site: xr.Dataset) -> Any:
     """The level ends where it began."""
-    charge = operating(model, site, "charge", "storage", 0, site.storage_power)
-    discharge = operating(model, site, "discharge", "storage", 0, site.storage_power)
-    lowest = site.storage_min_level * site.storage_energy
-    level = operating(model, site, "level", "storage", lowest, site.storage_energy)
-    inflow = site.storage_efficiency * charge - discharge / site.storage_efficiency
-    change = level - level.roll(time=1)
-    model.add_constraints(change == site.duration * inflow, name="storage_continuity")
-    add_cost(model, "tie_break", TIE_BREAK * site.duration * discharge)
-    return discharge - charge
+    losses, power = Losses(site.storage_efficiency, site.storage_efficiency), site.storage_power
+    levels = site.storage_min_level * site.storage_energy, site.storage_energy
+    store = Store.add(model, Steps.of(site, "storage"), losses, power, power, levels)
+    store.carry_level()
+    add_cost(model, "tie_break", TIE_BREAK * site.duration * store.discharge)
+    return store.discharge - store.charge
 
 
 def _at_buses(model: Model, site: xr.Dataset, dim: str, active: Any) -> tuple[Any, ...]:

@@ -20,7 +20,9 @@ class Clock(Schema):
 
 class Finance(Schema):
     years: float = key(25.0, "Life of the project, and of all equipment.", "a", ge=1, le=100)
-    discount_rate: float = key(doc="Nominal rate a year.", ge=0, lt=1)
+    discount_rate: float = key(
+        doc="Nominal rate a year, inflation included; in `system` it is real.", ge=0, lt=1
+    )
     inflation: float = key(0.0, "Yearly growth of the costs of maintenance.", gt=-0.2, lt=1)
 
     @model_validator(mode="after")
@@ -72,7 +74,13 @@ class Photovoltaics(Schema):
     inverter_efficiency: float = key(1.0, "With any other losses.", gt=0, le=1)
     inverter_cost: float = key(0.0, "For each kW of panels.", "USD/kW", ge=0)
     balance_cost: float = key(0.0, "Mounting, wiring, labour and replacements.", "USD/kW", ge=0)
-    om: float = key(0.0, "Maintenance, as a share of the investment.", "1/a", ge=0, le=1)
+    om: float = key(
+        0.0,
+        "Maintenance as a share of the investment; in `system` it is per kW.",
+        "1/a",
+        ge=0,
+        le=1,
+    )
 
 
 class Price(Schema):
@@ -102,7 +110,13 @@ class Price(Schema):
 
 class Diesel(Schema):
     capex: float = key(doc="Price of the set.", unit="USD/kW", ge=0)
-    om: float = key(0.0, "Maintenance, as a share of the investment.", "1/a", ge=0, le=1)
+    om: float = key(
+        0.0,
+        "Maintenance as a share of the investment; in `system` it is per kW.",
+        "1/a",
+        ge=0,
+        le=1,
+    )
     fuel: float = key(doc="For each kWh generated.", unit="L/kWh", ge=0)
     idle_fuel: float = key(0.0, "For each kW of capacity, in each hour it may run.", "L/kWh", ge=0)
     runs: Literal["peak", "always"] = key("peak", "When it may run.")
@@ -111,7 +125,13 @@ class Diesel(Schema):
 
 class Battery(Schema):
     capex: float = key(doc="Price of capacity.", unit="USD/kWh", ge=0)
-    om: float = key(0.0, "Maintenance, as a share of the investment.", "1/a", ge=0, le=1)
+    om: float = key(
+        0.0,
+        "Maintenance as a share of the investment; in `system` it is per kW.",
+        "1/a",
+        ge=0,
+        le=1,
+    )
     round_trip: float = key(1.0, "Efficiency, split evenly between the two ways.", gt=0, le=1)
     min_level: float = key(0.0, "Lowest level, as a share of the capacity.", ge=0, le=1)
     max_level: float = key(1.0, "Highest level, as a share of the capacity.", ge=0, le=1)

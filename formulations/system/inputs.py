@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ def make_loader(case: SystemCase, context: Context, axis: Axis | None = None) ->
 
 def assemble_site(case: SystemCase, loader: Loader) -> xr.Dataset:
     """Arrays are named `DIM_FIELD`, such as `storage_min_level` or `grid_buy`."""
+    loader = replace(loader, finance=case.finance)
     axis, problems = loader.axis, loader.problems
     carriers = list(dict.fromkeys(carrier for _, _, carrier in _ports(case)))
     tables = [kind.load(specs, loader) for kind in case.known_kinds if (specs := kind.specs(case))]

@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from formulations.components.kinds.storage import physics
 from modelkit.compiled import kernel
+
+_fill, _drain = kernel(physics.fill), kernel(physics.drain)
 
 #: Designs that `simulate` runs at once. A fixed number lets the compiler use vector registers.
 LANES = 32
@@ -68,7 +71,7 @@ def simulate(hours: tuple, modules: np.ndarray, equipment: tuple, curtails: bool
                     net = demand - row[turbines + i] * gust - row[panels + i] * sun
                     deficit, surplus = max(net, 0.0), max(-net, 0.0)
                     flow = min(surplus * charge_efficiency, row[rate + i])
-                    flow = min(flow, row[room + i] - row[level + i])
+                    flow = _fill(row[level + i], flow, row[room + i])
                     row[level + i] += flow
                     surplus -= flow * per_stored
                     row[purchases + i] += buy * deficit
@@ -78,7 +81,7 @@ def simulate(hours: tuple, modules: np.ndarray, equipment: tuple, curtails: bool
                 for i in range(LANES):
                     net = demand - row[turbines + i] * gust - row[panels + i] * sun
                     deficit, surplus = max(net, 0.0), max(-net, 0.0)
-                    flow = min(min(deficit * per_delivered, row[rate + i]), row[level + i])
+                    flow = _drain(row[level + i], min(deficit * per_delivered, row[rate + i]), 0.0)
                     row[level + i] -= flow
                     row[discharged + i] += flow
                     deficit -= flow * discharge_efficiency

@@ -7,6 +7,10 @@ import pandas as pd
 import xarray as xr
 from linopy import LinearExpression, Model
 
+from formulations.components.kinds.grid.connection import Connection, trade
+from formulations.components.kinds.storage.physics import Losses
+from formulations.components.kinds.storage.store import Store
+from formulations.components.steps import Steps
 from formulations.tunnel.designs import module_costs, most_that_fit
 from formulations.tunnel.scenario import Scenario
 from formulations.tunnel.schema import MODULES, TunnelCase
@@ -42,16 +46,15 @@ def build_model(case: TunnelCase, data: xr.Dataset) -> Model:
     """Least mean cost, which is the highest mean NPV."""
     model = new_model()
     modules = model.add_variables(0, data.most, name="modules", integer=True)
-    steps = [data.indexes[dim] for dim in STEP]
-    for name in ("bought", "sold"):
-        model.add_variables(0, case.grid.limit, steps, name=name)
-    for name in ("curtailed", "charge", "discharge", "level"):
-        model.add_variables(0, coords=steps, name=name)
+    steps, battery = Steps([data.indexes[dim] for dim in STEP], STEP[1:]), case.battery
+    grid = Connection.add(model, steps, case.grid.limit, case.grid.limit)
+    steps.add(model, "curtailed")
+    store = Store.add(model, steps, Losses(battery.charge_efficiency, battery.discharge_efficiency))
     model.add_constraints((data.footprint * modules).sum() <= case.surface, name="surface")
     _balance_power(model, data)
-    _run_battery(model, case, data)
-    _wear_battery(model, case, data)
-    _add_costs(model, data)
+    _run_battery(store, case)
+    _wear_battery(store, case, data)
+    _add_costs(grid, data)
     model.add_objective(total_cost(model).sum() / data.sizes["scenario"])
     return model
 
@@ -68,41 +71,37 @@ def _balance_power(model: Model, data: xr.Dataset) -> None:
     model.add_constraints(flow["curtailed"] <= output, name="curtailment")
 
 
-def _run_battery(model: Model, case: TunnelCase, data: xr.Dataset) -> None:
-    """The level counts from the reserve. It starts there, and runs on from year to year."""
-    battery, count, level = case.battery, _count(model, "battery"), model.variables["level"]
-    stored = battery.charge_efficiency * model.variables["charge"]
-    drawn = model.variables["discharge"] / battery.discharge_efficiency
-    earlier = level.roll(hour=1)
-    before = (data.hour > 0) * earlier + ((data.hour == 0) & (data.year > 0)) * earlier.roll(year=1)
-    model.add_constraints(level == before + stored - drawn, name="storage_continuity")
-    model.add_constraints(level <= battery.usable * count, name="maximum_level")
+def _run_battery(store: Store, case: TunnelCase) -> None:
+    """The level counts from the reserve. It starts there, and runs on from year to year.
+
+    A module's power limits the flows inside its cells.
+    """
+    model, battery, count = store.model, case.battery, _count(store.model, "battery")
+    store.carry_level(start=0)
+    model.add_constraints(store.level <= battery.usable * count, name="maximum_level")
+    stored, drawn = store.losses.gain(store.charge, 0), -store.losses.gain(0, store.discharge)
     model.add_constraints(stored <= battery.power * count, name="charge_limit")
     model.add_constraints(drawn <= battery.power * count, name="discharge_limit")
 
 
-def _wear_battery(model: Model, case: TunnelCase, data: xr.Dataset) -> None:
+def _wear_battery(store: Store, case: TunnelCase, data: xr.Dataset) -> None:
     """Modules are replaced as their cycles run out, so that some life is always left."""
-    battery, years = case.battery, [data.indexes[dim] for dim in STEP[:2]]
-    replaced = model.add_variables(0, coords=years, name="replaced")
-    left = model.add_variables(0, coords=years, name="cycles_left")
-    per_cycle = battery.usable * battery.discharge_efficiency
-    used = (data.weight / per_cycle * model.variables["discharge"]).sum("hour")
-    new = battery.cycles * (replaced + (data.year == 0) * _count(model, "battery"))
-    model.add_constraints(
-        left == (data.year > 0) * left.roll(year=1) + new - used, name="cycle_life"
-    )
+    model, battery, years = store.model, case.battery, Steps(store.steps.coords[:2], ("year",))
+    replaced, left = years.add(model, "replaced"), years.add(model, "cycles_left")
+    used = store.losses.cycled((data.weight * store.discharge).sum("hour"), battery.usable)
+    before = years.previous(left, start=battery.cycles * _count(model, "battery"))
+    model.add_constraints(left == before + battery.cycles * replaced - used, name="cycle_life")
 
 
-def _add_costs(model: Model, data: xr.Dataset) -> None:
-    variables = model.variables
+def _add_costs(grid: Connection, data: xr.Dataset) -> None:
+    model, variables = grid.model, grid.model.variables
+    hourly = trade(data.energy_value, data.tariff, grid.bought, data.price, grid.sold)
     first_year = xr.ones_like(data.discount) * (data.year == 0)
     yearly = {
         "investment": first_year * (data.installed * variables["modules"]).sum(),
         "replacement": data.discount * data.installed.values[2] * variables["replaced"],
         "maintenance": data.discount * (data.maintenance * variables["modules"]).sum(),
-        "purchases": (data.energy_value * data.tariff * variables["bought"]).sum("hour"),
-        "sales": (-data.energy_value * data.price * variables["sold"]).sum("hour"),
+        **{term: cost.sum("hour") for term, cost in hourly.items()},
     }
     for term, cost in yearly.items():
         add_cost(model, term, model.add_expressions(cost, name=f"yearly_{term}"))

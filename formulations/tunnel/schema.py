@@ -84,7 +84,9 @@ class Connection(Schema):
 
 class Finance(Schema):
     years: int = key(20, "Life of the project.", "a", ge=1, le=100)
-    discount_rate: Rate = key(doc="A number, or `{low, high}`.", unit="1/a")
+    discount_rate: Rate = key(
+        doc="A number, or `{low, high}`; real or nominal like `price_growth`.", unit="1/a"
+    )
     price_growth: Rate = key(doc="Of both prices: a number, or `{low, high}`.", unit="1/a")
 
 

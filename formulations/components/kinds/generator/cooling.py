@@ -39,14 +39,13 @@ class Cooling(Schema):
 def load(options: Mapping[str, Mapping[str, Cooling]], loader: Loader) -> xr.Dataset:
     """`options` are by generator. Each is labelled `GENERATOR_OPTION`."""
     rows: dict[str, dict[str, Any]] = {}
-    case: Any = loader.context.case
     for generator, specs in options.items():
         for name, spec in specs.items():
             where, label = f"generators.{generator}.cooling.{name}", f"{generator}_{name}"
             if "." in name or label in rows:
                 loader.problems.add(f"{where}: '{label}' must be a name of its own, with no dot.")
             gain = loader.series(spec.gain, f"{where}.gain", low=0, high=1)
-            rows[label] = _row(spec, case.finance) | {"generator": generator, "gain": gain}
+            rows[label] = _row(spec, loader.finance) | {"generator": generator, "gain": gain}
     return tabulate("cooling", rows)
 
 

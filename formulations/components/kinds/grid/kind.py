@@ -12,7 +12,7 @@ from formulations.components.common import (
     Attached,
     Impact,
     Loader,
-    add_flow,
+    anywhere,
     fields,
     hours,
     tabulate,
@@ -20,11 +20,12 @@ from formulations.components.common import (
 from formulations.components.investment import Sizing, capacity_of
 from formulations.components.kind import SEES_NO_YEAR, BuildOptions, Flow, Kind, State
 from formulations.components.kinds.grid import net_metering, peaks
+from formulations.components.kinds.grid.connection import Connection
 from formulations.components.kinds.grid.net_metering import NetMetering
+from formulations.components.steps import Steps
 from modelkit.data.series import Series
 from modelkit.schema import key
 from modelkit.solve.core.solution import Solution
-from modelkit.solve.modelling import add_cost
 
 
 class Grid(Attached, Sizing, Impact):
@@ -34,6 +35,8 @@ class Grid(Attached, Sizing, Impact):
     sell: Series | None = key(None, "Export price. Without it there is no export.", "EUR/kWh")
     import_limit: Series | None = key(None, "Most import; 0 in an outage.", "kW")
     export_limit: Series | None = key(None, "Most export.", "kW")
+    connected: Series | None = key(None, "1, or 0 in the steps in which the site is an island.")
+    smoothing_cost: float = key(0.0, "On each change of exchange, per hour.", "EUR/kWh", ge=0)
     peak_charge: float = key(0.0, "On the highest import of each period.", "EUR/kW", ge=0)
     peak_period: Literal["month", "year"] = key("month", "How often the peak is charged.")
     net_metering: NetMetering | None = key(None, "Exports offset imports; replaces `sell`.")
@@ -69,19 +72,20 @@ class Grids(Kind):
         Flow("sold", "export", -1, " export"),
     )
     state = (State("peak", "highest import of the billing period"),)
-    prices = ("buy", "sell")
+    prices = ("buy", "sell", "smoothing_cost")
 
     def load(self, specs: Mapping[str, Grid], loader: Loader) -> xr.Dataset:
         rows = {name: _row(spec, f"grids.{name}", loader) for name, spec in specs.items()}
         return tabulate("grid", rows)
 
     def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
-        bought = add_flow(model, site, "bought", "grid", site.grid_import_limit)
-        sold = add_flow(model, site, "sold", "grid", site.grid_export_limit)
-        model.add_constraints(bought + sold <= capacity_of(model, site, "grid"), name="grid_limit")
-        add_cost(model, "purchases", site.cost_factor * hours(site) * site.grid_buy * bought)
-        if site.grid_sell.any():
-            add_cost(model, "sales", -site.cost_factor * hours(site) * site.grid_sell * sold)
+        steps, value = Steps.of(site, "grid"), site.cost_factor * hours(site)
+        grid = Connection.add(model, steps, site.grid_import_limit, site.grid_export_limit)
+        capacity = capacity_of(model, site, "grid")
+        model.add_constraints(grid.bought + grid.sold <= capacity, name="grid_limit")
+        grid.pay(value, site.grid_buy, site.grid_sell if site.grid_sell.any() else None)
+        if (smoothed := anywhere(site.grid_smoothing_cost > 0, "grid")).any():
+            grid.smooth_exchange(value * site.grid_smoothing_cost, mask=smoothed)
         if site.grid_peak_charge.any():
             peaks.add(model, site)
         if site.grid_metered.any():
@@ -107,9 +111,16 @@ class Grids(Kind):
 
 
 def _row(spec: Grid, where: str, loader: Loader) -> dict[str, Any]:
-    row = fields(spec, "emissions", "primary_energy", "credit_exports", "peak_charge")
+    row = fields(spec, "emissions", "primary_energy", "credit_exports")
+    row |= fields(spec, "peak_charge", "smoothing_cost")
     row |= loader.place(spec) | {"peak_monthly": spec.peak_period == "month"}
     price_unit, flow_unit = loader.price_unit(spec.carrier), loader.flow_unit(spec.carrier)
+    connected = loader.series(spec.connected, f"{where}.connected", low=0, high=1)
+    islanded = (connected < 0.5) & (spec.connected is not None)
+    if (connected != connected.round()).any():
+        loader.context.note(
+            f"{where}.connected lies between 0 and 1 in some steps; below 0.5, they are islanded."
+        )
     for price, limit in (("buy", "import_limit"), ("sell", "export_limit")):
         row[price] = loader.series(getattr(spec, price), f"{where}.{price}", price_unit)
         most = loader.series(getattr(spec, limit), f"{where}.{limit}", flow_unit, low=0)
@@ -117,7 +128,7 @@ def _row(spec: Grid, where: str, loader: Loader) -> dict[str, Any]:
             most = 0 * most
         elif getattr(spec, limit) is None:
             most = most + np.inf
-        row[limit] = most
+        row[limit] = np.where(islanded, 0.0, most)
     if spec.buy is None and spec.sell is None:
         loader.problems.add(f"{where}: give a buy price, a sell price or both.")
     return row | net_metering.load(spec.net_metering, row, loader, f"{where}.net_metering")

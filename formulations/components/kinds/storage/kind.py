@@ -11,16 +11,18 @@ from pydantic import BeforeValidator, model_validator
 from formulations.components.common import (
     Attached,
     Loader,
-    add_flow,
     anywhere,
     fields,
     hours,
     tabulate,
 )
 from formulations.components.investment import Sizing, capacity_of, for_each
-from formulations.components.kind import BuildOptions, Flow, Kind, State
+from formulations.components.kind import SEES_NO_YEAR, BuildOptions, Flow, Kind, State
 from formulations.components.kinds.storage import seasons
-from modelkit.schema import key
+from formulations.components.kinds.storage.physics import Losses
+from formulations.components.kinds.storage.store import Store
+from formulations.components.steps import Steps
+from modelkit.schema import idle_if, key
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
 
@@ -49,6 +51,11 @@ class Storage(Attached, Sizing):
     charge_hours: float | None = key(None, "The same, for charging alone.", "h", gt=0)
     power: Sizing | None = key(None, "Sizes power apart, as the component `NAME_power`.")
     wear_cost: float = key(0.0, "Per unit discharged.", "EUR/kWh", ge=0)
+    cycle_life: float | None = key(
+        None, "Full cycles that it lasts. More, within its lifetime, wear out capacity.", gt=0
+    )
+    power_step: float | None = key(None, "Most change of power between steps.", "kW", gt=0)
+    smoothing_cost: float = key(0.0, "On each change of power, per hour.", "EUR/kWh", ge=0)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -58,11 +65,15 @@ class Storage(Attached, Sizing):
             raise ValueError("min_level and end cannot be above max_level.")
         if self.start != "cyclic" and not self.min_level <= self.start <= self.max_level:
             raise ValueError("start must lie between min_level and max_level.")
+        if self.cycle_life and self.replacement is None and self.capex is None:
+            raise ValueError("cycle_life needs capex or replacement, the price of what wears out.")
         return self
 
     def idle(self) -> dict[str, str]:
-        reason = {"end": "min_level keeps the level that high anyway"}
-        return super().idle() | (reason if self.end <= self.min_level else {})
+        idle = super().idle()
+        for name in ("lifetime", "replacement") if self.cycle_life else ():
+            idle.pop(name, None)
+        return idle | idle_if(self.end <= self.min_level, "end", "min_level is as high")
 
 
 def reach(site: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
@@ -85,7 +96,8 @@ class Stores(Kind):
     )
     state = (State("level", "storage level at the end of the step", "amount"),)
     least_variables = 3
-    prices = ("wear_cost",)
+    prices = ("wear_cost", "overuse_cost", "smoothing_cost")
+    yearly_rows = ("cycle_life",)
     ties_days = (*seasons.BOUNDARIES, "day_level")
 
     def sizings(self, spec: Storage, loader: Loader) -> dict[str, tuple[Sizing, str]]:
@@ -96,8 +108,10 @@ class Stores(Kind):
         rows = {
             name: loader.place(spec)
             | fields(spec, "charge_efficiency", "discharge_efficiency", "self_discharge")
-            | fields(spec, "min_level", "max_level", "end", "wear_cost")
+            | fields(spec, "min_level", "max_level", "end", "wear_cost", "smoothing_cost")
+            | _ageing(spec, loader)
             | {
+                "power_step": spec.power_step or np.inf,
                 "cyclic": spec.start == "cyclic",
                 "start": 0.0 if spec.start == "cyclic" else spec.start,
                 "charge_rate": 1 / (spec.charge_hours or spec.hours or np.inf),
@@ -109,23 +123,31 @@ class Stores(Kind):
         return tabulate("storage", rows)
 
     def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
-        add_flow(model, site, "charge", "storage")
-        discharge = add_flow(model, site, "discharge", "storage")
-        add_flow(model, site, "level", "storage")
+        store = Store.add(model, Steps.of(site, "storage"), _losses(site))
+        opens = store.steps.first & ~site.storage_cyclic
         if "typical_day" in site.dims:
             opening, spread = seasons.link_days(model, site, options)
-            _carry_level(model, site, seasons.first_steps(site), opening)
+            store.carry_level(opening, seasons.first_steps(site))
             _limit_level(model, site, spread, 0)
         else:
-            given = (site.time == site.time[0]) & ~site.storage_cyclic
-            _carry_level(
-                model, site, given, site.storage_start * capacity_of(model, site, "storage")
+            start = (
+                site.storage_start * capacity_of(model, site, "storage") if opens.any() else None
             )
+            store.carry_level(start, opens)
             _limit_level(model, site, 0, site.storage_end)
+        steady = np.isfinite(site.storage_power_step) | (site.storage_smoothing_cost > 0)
+        if steady.any():  # A store that is given a start level starts at rest.
+            price = site.cost_factor * hours(site) * site.storage_smoothing_cost
+            mask = anywhere(steady, "storage")
+            store.limit_power_steps(site.storage_power_step, price, 0, opens, mask)
+        if site.storage_overuse_cost.any():
+            _wear_out(store, site)
         _limit_power(model, site)
         if site.storage_wear_cost.any():
             add_cost(
-                model, "wear", site.cost_factor * hours(site) * site.storage_wear_cost * discharge
+                model,
+                "wear",
+                site.cost_factor * hours(site) * site.storage_wear_cost * store.discharge,
             )
 
     def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[Any, Any]:
@@ -135,7 +157,15 @@ class Stores(Kind):
         size = for_each(result.capacity, site, "storage")
         low, high = site.storage_min_level * size, site.storage_max_level * size
         level = result.get("year_level", result.level)
-        return {"a storage limit": level - level.clip(low, high)}
+        before = result.level.roll(time=1)
+        after = _losses(site).after(before, result.charge, result.discharge, site.duration)
+        within = ~(
+            seasons.first_steps(site) if "typical_day" in site.dims else Steps.of(site).first
+        )
+        return {
+            "a storage limit": level - level.clip(low, high),
+            "a storage level": within * (result.level - after),
+        }
 
     def outlasts_a_day(self, site: xr.Dataset) -> bool:
         return bool((site.storage_discharge_rate < 1 / 24).any())
@@ -143,6 +173,8 @@ class Stores(Kind):
     def refuse_rolling(self, name: str, spec: Storage) -> Iterable[str]:
         if spec.start == "cyclic":
             yield f"storage.{name}.start: rolling needs a share, such as 0.5, not cyclic."
+        if spec.cycle_life:
+            yield f"storage.{name}.cycle_life: {SEES_NO_YEAR}"
 
     def end_targets(self, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
         capacity = for_each(site.component_existing, site, "storage")
@@ -150,19 +182,33 @@ class Stores(Kind):
         return {"minimum_level": slack} if site.storage_end.any() else {}
 
 
-def _carry_level(model: Model, site: xr.Dataset, given: xr.DataArray, start: Any) -> None:
-    """The level at the end of a step is what is left of the one before, plus the net inflow.
+def _losses(site: xr.Dataset) -> Losses:
+    names = ("charge_efficiency", "discharge_efficiency", "self_discharge")
+    return Losses(*(site[f"storage_{name}"] for name in names))
 
-    Where `given`, the level before is `start`.
-    """
-    level, charge, discharge = (model.variables[n] for n in ("level", "charge", "discharge"))
-    kept = (1 - site.storage_self_discharge) ** site.duration
-    before = kept * ~given * level.roll(time=1)
-    if given.any():
-        before += kept * given * start
-    stored = site.duration * site.storage_charge_efficiency * charge
-    drawn = site.duration / site.storage_discharge_efficiency * discharge
-    model.add_constraints(level == before + stored - drawn, name="storage_continuity")
+
+def _ageing(spec: Storage, loader: Loader) -> dict[str, float]:
+    """The cycles a year that the lifetime allows, and the price of a unit discharged beyond."""
+    usable = spec.max_level - spec.min_level
+    if not (spec.cycle_life and usable):
+        return {"free_cycles": 0.0, "overuse_cost": 0.0}
+    price = (spec.capex or 0.0) if spec.replacement is None else spec.replacement
+    cycles = Losses(discharge_efficiency=spec.discharge_efficiency).cycled(1.0, usable)
+    return {
+        "free_cycles": spec.cycle_life / (spec.lifetime or loader.finance.years),
+        "overuse_cost": price * cycles / spec.cycle_life,
+    }
+
+
+def _wear_out(store: Store, site: xr.Dataset) -> None:
+    """Discharge beyond the free cycles is paid for. It is booked by step, so days stay apart."""
+    model, ages = store.model, anywhere(site.storage_overuse_cost > 0, "storage")
+    overuse = store.steps.add(model, "overuse", mask=ages)
+    usable = (site.storage_max_level - site.storage_min_level).where(ages, 1)
+    cycled = store.losses.cycled((hours(site) * (store.discharge - overuse)).sum("time"), usable)
+    free = site.storage_free_cycles * capacity_of(model, site, "storage")
+    model.add_constraints(cycled <= free, name="cycle_life", mask=ages)
+    add_cost(model, "wear", site.cost_factor * hours(site) * site.storage_overuse_cost * overuse)
 
 
 def _limit_level(model: Model, site: xr.Dataset, spread: Any, end: Any) -> None:
