@@ -5,10 +5,10 @@ from linopy import Model
 
 from formulations.risk_averse.inputs import Inputs, levelising
 from formulations.risk_averse.inputs import load_inputs as load
-from formulations.risk_averse.method import solve_plan
 from formulations.risk_averse.model import build_model
 from formulations.risk_averse.schema import RiskAverseCase as Case
 from formulations.system.information import value_of_information
+from formulations.system.methods.choice import optimise
 from formulations.system.model import finish_model
 from formulations.system.result import check_result, read_result
 from modelkit.context import Context
@@ -41,13 +41,14 @@ def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
     def plan(site: xr.Dataset) -> xr.Dataset:
         model = context.extend(build_model(site))
         finish_model(model, site, case.risk)
-        solved = solve_plan(model, site, inputs.system, context)
+        solved = optimise(model, site, inputs.system, context, eager=True)
         result = read_result(model, solved.solution, site, case.risk)
         check_result(result, site)
         result.update(solved.history)
         return result.assign_attrs(method=solved.method)
 
-    result = plan(inputs.site)
+    with context.clock.share(0.5 if case.scenarios.value_of_information else 1):
+        result = plan(inputs.site)
     headline = "panel_type panels pv_capacity diesel_capacity battery_capacity cost expected_cost"
     headline += " cvar vss evpi"
     if case.scenarios.value_of_information:

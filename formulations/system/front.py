@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from formulations.components.common import ACCOUNTS
 from formulations.components.kind import AS_STATED, BuildOptions
-from formulations.system.penalties import largest_factor
+from formulations.system.penalties import dearest_energy, largest_factor
 from modelkit.context import Context
-from modelkit.errors import InputError
+from modelkit.errors import InputError, SolveError
 from modelkit.results.assemble import described
 from modelkit.solve.search.pareto import Pareto, trace_front
 
@@ -36,9 +37,10 @@ def with_front(
     def aiming_at(aim: str) -> BuildOptions:
         if aim == "cost":
             return AS_STATED
-        size = max(abs(_value(cheapest, aim)), largest_factor(site, aim))
-        yearly = max(abs(float(cheapest.annual_cost)), 1)
-        return BuildOptions(weights={aim: yearly / size / _TIE_BREAK})
+        size, yearly = abs(_value(cheapest, aim)), abs(float(cheapest.annual_cost))
+        dearest = dearest_energy(site, AS_STATED) / largest_factor(site, aim)
+        price = np.clip(yearly / size, 1e-3 * dearest, 1e3 * dearest) if size else dearest
+        return BuildOptions(weights={aim: float(price) / _TIE_BREAK})
 
     def within(limit: float) -> xr.Dataset:
         cap = f"{second}_cap"
@@ -47,10 +49,17 @@ def with_front(
     def measure(result: xr.Dataset) -> tuple[float, float]:
         return _value(result, first), _value(result, second)
 
-    ends = (
-        cheapest if first == "cost" else plan(site, aiming_at(first)),
-        plan(site, aiming_at(second)),
-    )
+    def best_in(aim: str) -> xr.Dataset:
+        with context.clock.share(1.5 / (spec.points + 1)):
+            return cheapest if aim == "cost" else plan(site, aiming_at(aim))
+
+    try:
+        ends = best_in(first), best_in(second)
+    except SolveError as error:
+        if error.status != "time_limit":
+            raise
+        context.note("solver.time_limit left too little time for the Pareto front.")
+        return cheapest
     plans = trace_front(ends, within, measure, spec.points, context)
     if len(plans) == 1:
         context.note(f"One plan is the best in both {first} and {second}: there is no trade-off.")

@@ -21,12 +21,38 @@ def value_of_information(
     context: Context,
 ) -> xr.Dataset:
     """`plan` solves a site. Both values are measured in the case's own risk-adjusted objective."""
-    count = site.sizes["scenario"]
+    try:
+        naive, foreseen = _other_plans(site, plan, context)
+    except SolveError as error:
+        if error.status != "time_limit":
+            raise
+        context.note("solver.time_limit left too little time to find vss and evpi.")
+        naive, foreseen = np.nan, np.full(site.sizes["scenario"], np.nan)
+    units, objective = result.cost.units, result.objective
+    known = not np.isnan(naive)
+    clairvoyant = risk_adjusted(foreseen, site.probability.values, risk) if known else np.nan
+    # Each solve stops within the gap, which can leave a true zero slightly negative.
+    values = {
+        "vss": (np.maximum(naive - objective, 0), "value of the stochastic solution"),
+        "evpi": (np.maximum(objective - clairvoyant, 0), "value of perfect information"),
+        "foresight_cost": (site.probability.copy(data=foreseen), "cost if the scenario were known"),
+    }
+    return xr.Dataset({name: described(v, units, title) for name, (v, title) in values.items()})
+
+
+def _other_plans(
+    site: xr.Dataset, plan: Callable[[xr.Dataset], xr.Dataset], context: Context
+) -> tuple[float, np.ndarray]:
+    """The objective of the design for the mean inputs, and of each scenario if it were known."""
+    count, clock = site.sizes["scenario"], context.clock
+    foreseen = np.zeros(count)
     with context.progress("Value of information", count + 2) as advance:
-        average = plan(_mean_site(site))
+        with clock.share(1 / 4):
+            average = plan(_mean_site(site))
         advance()
         try:
-            naive = plan(with_design(with_choices(site, average), average.capacity)).objective
+            with clock.share(1 / 2):
+                naive = plan(with_design(with_choices(site, average), average.capacity)).objective
         except SolveError as error:
             if error.status != "infeasible":
                 raise
@@ -35,19 +61,11 @@ def value_of_information(
                 "The design for the mean inputs fails in some scenario, so vss is infinite."
             )
         advance()
-        foreseen = []
         for number in range(count):
-            foreseen.append(plan(_certain(site.isel(scenario=[number]))).objective)
+            with clock.share(min(2 / (count - number + 1), 1)):
+                foreseen[number] = plan(_certain(site.isel(scenario=[number]))).objective
             advance()
-    units, objective = result.cost.units, result.objective
-    clairvoyant = risk_adjusted(np.array(foreseen), site.probability.values, risk)
-    # Each solve stops within the gap, which can leave a true zero slightly negative.
-    values = {
-        "vss": (max(naive - objective, 0), "value of the stochastic solution"),
-        "evpi": (max(objective - clairvoyant, 0), "value of perfect information"),
-        "foresight_cost": (site.probability.copy(data=foreseen), "cost if the scenario were known"),
-    }
-    return xr.Dataset({name: described(v, units, title) for name, (v, title) in values.items()})
+    return naive, foreseen
 
 
 def _certain(site: xr.Dataset) -> xr.Dataset:

@@ -7,8 +7,8 @@ import xarray as xr
 
 from formulations.components.common import ACCOUNTS, hours
 from formulations.components.kind import AS_STATED, BuildOptions, switches, with_choices
+from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.operation import decided, operate
-from formulations.system.methods.whole import optimise
 from formulations.system.model import add_components, finish_model
 from formulations.system.penalties import dearest_energy, largest_factor, with_soft_caps
 from formulations.system.schema import SystemCase

@@ -8,9 +8,9 @@ from linopy import Model
 from formulations.components.kind import AS_STATED, BuildOptions
 from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
+from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.search import goes_by_day, solve_by_day
 from formulations.system.methods.rolling import solve_rolling
-from formulations.system.methods.whole import optimise
 from formulations.system.model import add_components, build_model, finish_model
 from formulations.system.replay import with_replay
 from formulations.system.result import check_result, read_result
@@ -43,14 +43,22 @@ def solve_site(
     """The plan, and whatever else the case asks for. `year` gives the site in every step."""
     if case.pareto:
         check_aims(case.pareto, site)
-    result = plan(case, site, context)
-    if case.scenarios.value_of_information and "scenario" in site.dims:
-        values = value_of_information(
-            site, result, case.risk, lambda s: plan(case, s, context), context
-        )
+    informed = case.scenarios.value_of_information and "scenario" in site.dims
+    replayed = bool(case.typical_days and case.typical_days.replay)
+    # How the time limit is shared: each step's weight, where the plan itself has 1.
+    front = case.pareto.points if case.pareto else 0
+    later = 0.5 * replayed + front
+    with context.clock.share(1 / (1 + informed + later)):
+        result = plan(case, site, context)
+    if informed:
+        with context.clock.share(1 / (1 + later)):
+            values = value_of_information(
+                site, result, case.risk, lambda s: plan(case, s, context), context
+            )
         result = result.assign(values).assign_attrs(headline=f"{result.headline} vss evpi")
-    if case.typical_days and case.typical_days.replay:
-        result = with_replay(result, case, year(), context)
+    if replayed:
+        with context.clock.share(0.5 / later):
+            result = with_replay(result, case, year(), context)
     if case.pareto:
         result = with_front(
             result, case.pareto, site, lambda s, options: plan(case, s, context, options), context

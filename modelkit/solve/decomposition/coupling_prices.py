@@ -25,7 +25,7 @@ def meet_shared_rows(
     ceiling = np.maximum(prices, 0.01 * abs(relaxed.objective) / reach)
     bound = -np.inf
     for attempt in range(_MOST_PRICES):
-        cost = data.cost + prices @ rows
+        began, cost = time.monotonic(), data.cost + prices @ rows
         if attempt:
             program.set_costs(np.arange(len(cost)), cost)
             x = program.solve(explain=False).x
@@ -37,7 +37,7 @@ def meet_shared_rows(
         assert mixed.duals is not None
         if choice.objective(mixed) - bound <= tolerance and not choice.breaks(mixed):
             break
-        if time.monotonic() > program.deadline:
+        if 2 * (time.monotonic() - began) > program.deadline - time.monotonic():
             break
         prices = -mixed.duals[: len(shared)].clip(max=0)
     return choice.whole_answers()

@@ -21,20 +21,20 @@ def decided(site: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
     """The site with these capacities, cleared of the solver's rounding errors."""
     new = capacity.reset_coords(drop=True) - site.component_existing
     module = site.component_module.where(site.component_module > 0)
-    new = ((new / module).round() * module).fillna(new.where(~(new < 1e-6), 0))
+    trace = 1e-9 * abs(capacity.reset_coords(drop=True))
+    new = ((new / module).round() * module).fillna(new.where(~(new < trace), 0))
     size = (site.component_existing + new).clip(site.component_min, site.component_max)
     return with_design(site, size)
 
 
-def operate(model: Model, site: xr.Dataset, context: Context, deadline: float = np.inf) -> Solution:
+def operate(model: Model, site: xr.Dataset, context: Context) -> Solution:
     """Switch units on and off, hour by hour or day by day. The bound holds for this design only.
 
     A capacity that is still open is at its limit meanwhile, and is then cut to what is used.
     """
     own = set(model.constraints)
     tighten(model, site)
-    program = Program.of(model, context.case.solver, context.log)
-    program.deadline = deadline
+    program = Program.for_run(model, context)
     layout = program.layout
     assert layout
     kinds, caps = kinds_of(site), [f"{name}_cap" for name in ACCOUNTS]
@@ -52,7 +52,8 @@ def operate(model: Model, site: xr.Dataset, context: Context, deadline: float = 
     program.forget()
     solution = solve_like(program, pairs, solution.x)
     if "built" in model.variables:
-        unused = solution.value("new_capacity") < 1e-6
+        new = layout.columns("new_capacity")
+        unused = new.copy(data=(solution.x < 1e-6 * program.unit)[new.values])
         program.set_bounds(layout.columns("built").where(open_ & unused, -1), 0, 0)
     return solve_like(program, pairs, solution.x)
 

@@ -180,15 +180,17 @@ class Relaxation:
         self._master.limit_rows(at, caps)
         return self.capacity(safer) if safer else None
 
-    def excess(self, point: Point, account: str) -> float:
-        """By how much a point breaks a soft cap."""
+    def breaks_cap(self, point: Point, account: str) -> bool:
+        """Whether a point prefers the penalty to keeping a soft cap."""
         if f"{account}_excess" not in self.model.variables:
-            return 0.0
-        x = np.zeros(self.split.shape[1])
+            return False
+        x, size = np.zeros((2, self.split.shape[1]))
         for block, cut in zip(self.split.blocks, point.cuts, strict=True):
             assert cut.solution
-            x[block.columns] = cut.solution.x
-        return float(x[self.split.layout.columns(f"{account}_excess")] @ hours(self.site).values)
+            x[block.columns], size[block.columns] = cut.solution.x, block.unit
+        at, weight = self.split.layout.columns(f"{account}_excess"), hours(self.site).values
+        cap = abs(float(self.site[f"{account}_cap"]))
+        return bool(x[at] @ weight > max(1e-3 * cap, 1e-6 * size[at] @ weight))
 
     def capacity(self, point: Point) -> xr.DataArray:
         """Interior steps leave traces of what is not bought, which would pay fixed charges."""

@@ -13,6 +13,7 @@ from linopy import Model
 
 from formulations.components.common import ACCOUNTS
 from formulations.components.kind import BuildOptions, switches
+from formulations.system.methods.days.caps import refuse_cap_out_of_reach
 from formulations.system.methods.days.operation import (
     decided,
     idles_at_a_cost,
@@ -21,16 +22,15 @@ from formulations.system.methods.days.operation import (
 )
 from formulations.system.methods.days.relaxation import Relaxation
 from formulations.system.methods.days.tightening import tighten
-from formulations.system.methods.whole import Solved, optimise
+from formulations.system.methods.whole import Solved, solve_whole
 from formulations.system.model import build_model
 from formulations.system.penalties import dearest_energy, with_soft_caps
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.errors import SolveError
-from modelkit.schema import Solver
+from modelkit.solve.core.grading import graded, noted
 from modelkit.solve.core.program import out_of_time
-from modelkit.solve.core.solution import Solution, relative_gap
-from modelkit.solve.core.verdict import graded
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.decomposition.benders import Point
 from modelkit.solve.decomposition.split import NotSeparable
 
@@ -38,6 +38,10 @@ from modelkit.solve.decomposition.split import NotSeparable
 _FEW_SWITCHES = 1000
 _MANY_CAPACITIES = 25
 _ROUNDS = 3
+#: How often the penalty on a soft cap is raised a hundredfold.
+_MOST_RAISES = 3
+#: After this share of the time limit, the best design so far is operated.
+_FIRST_PLAN = 0.35
 #: The share of the cost that may go on links which the relaxation does not ask for.
 _LINK_BUDGET = 0.005
 #: Shares by which caps are lowered for the design, to leave room for what on/off costs.
@@ -59,32 +63,40 @@ def solve_by_day(
     """The plan, and the model that it belongs to. A small case's last step is the whole model."""
     search = _Search(site, context, options)
     try:
-        found = search.solve()
+        search.run()
     except NotSeparable:
         if case.method != "auto":
             raise
-        found = None
+    except SolveError as error:
+        # Only a named conflict is a verdict. A relaxation may be unbounded where the case is not.
+        if error.status == "infeasible" and error.located and not search.best:
+            raise
+    found = search.result()
     if found and (search.finished() or switches(site) > _FEW_SWITCHES):
-        if not search.finished():
+        if not search.finished() and not found[1].solution.doubt:
             context.note(
                 "The relaxation of on/off cannot be tightened to solver.gap. method=extensive "
                 "can close the gap, but may take hours."
             )
+        noted(found[1].solution, context)
         return found
+    if search.finished():
+        raise out_of_time(case.solver)
     model = build_model(site, context, options=options)
-    whole = case.model_copy(update={"method": "extensive", "solver": search.left(case.solver.gap)})
     try:
-        solved = optimise(model, site, whole, context, options)
+        solved = solve_whole(model, site, case.risk, context)
     except SolveError as error:
-        if error.status != "time_limit":
+        if error.status != "time_limit" or not found:
             raise
-        if not found:
-            raise out_of_time(case.solver) from None
+        noted(found[1].solution, context)
         return found
-    bound = max(solved.solution.bound, search.bound)
+    bounds = [solved.solution.bound]
     if found and found[1].solution.objective < solved.solution.objective:
         model, solved = found
-    return model, replace(solved, solution=graded(solved.solution, bound, case.solver.gap))
+    if not graded(solved.solution, search.bound, case.solver.gap).doubt:
+        bounds.append(search.bound)
+    solution = graded(solved.solution, float(np.fmax.reduce(bounds)), case.solver.gap)
+    return model, replace(solved, solution=noted(solution, context))
 
 
 @dataclass(frozen=True)
@@ -97,90 +109,91 @@ class _Search:
     def __init__(self, site: xr.Dataset, context: Context, options: BuildOptions) -> None:
         self.options = options
         self.site, self.context, self.solver = site, context, context.case.solver
-        self.deadline = time.monotonic() + (self.solver.time_limit or np.inf)
+        self.deadline, now = context.clock.deadline, time.monotonic()
+        self._first_plan_due = now + _FIRST_PLAN * (self.deadline - now)
         self.bound = -np.inf
         self.best: _Plan | None = None
         self._penalty = 3 * dearest_energy(site, options)
+        self._raises = 0
         self._design: xr.DataArray | None = None
         self._history = xr.Dataset()
 
-    def solve(self) -> tuple[Model, Solved] | None:
-        """The plan and the model that it belongs to; None if no design could be operated."""
+    def run(self) -> None:
         for number in range(_ROUNDS):
-            try:
-                self._round(number)
-            except SolveError as error:
-                if error.status != "time_limit" or not self.best:
-                    raise
-            if self.finished():
+            self._round(number)
+            if self.finished() or (self.best and self._graded(self.best).doubt):
                 break
+
+    def result(self) -> tuple[Model, Solved] | None:
+        """The plan and the model that it belongs to; None if no design could be operated."""
         if not self.best:
             return None
         return self.best.model, Solved(self._graded(self.best), "days", self._history)
 
-    def left(self, gap: float) -> Solver:
-        """The solver's settings for the time that is left."""
-        left = max(self.deadline - time.monotonic(), 1e-3) if self.solver.time_limit else None
-        return self.solver.model_copy(update={"gap": gap, "time_limit": left})
-
     def _graded(self, plan: _Plan) -> Solution:
         return graded(plan.solution, self.bound, self.solver.gap)
 
+    def _closed(self) -> bool:
+        return self.best is not None and self._graded(self.best).status == "optimal"
+
     def finished(self) -> bool:
-        closed = self.best is not None and self._graded(self.best).status == "optimal"
-        return closed or time.monotonic() > self.deadline
+        return self._closed() or time.monotonic() > self.deadline
+
+    def _next_stop(self) -> float:
+        """Until there is a plan, no step of the relaxation may use up the time for one."""
+        now = time.monotonic()
+        return self.deadline if self.best else now + (self.deadline - now) / 3
 
     def _round(self, number: int) -> None:
         """Operating a design is dear, so it waits until the design could close the gap."""
         (relaxation, start), operated = self._relax(number), None
-        if not self.best:  # A run must end with a plan, even if it is late.
-            relaxation.stop_at(np.inf)
+        self.bound = max(self.bound, relaxation.bound)
+        relaxation.stop_at(self._next_stop())
         try:
             with self.context.progress("Choosing what to build") as advance:
                 for _ in relaxation.improve(start):
                     self.bound = max(self.bound, relaxation.bound)
-                    if not relaxation.best:
-                        continue
-                    relaxation.stop_at(self.deadline)
-                    gap = relative_gap(relaxation.upper, self.bound)
-                    advance(1, f"gap {gap:.2%}")
-                    if gap <= 0.8 * self.solver.gap and relaxation.best is not operated:
-                        operated = self._operate_leader(relaxation)
+                    if relaxation.best and relaxation.best is not operated:
+                        gap = relaxation.best.gap(self.bound)
+                        due = not self.best and time.monotonic() > self._first_plan_due
+                        if gap <= 0.8 * self.solver.gap or due:
+                            operated = self._operate_best(relaxation)
+                    if relaxation.best:
+                        advance(1, f"gap {relaxation.best.gap(self.bound):.2%}")
                     if self.finished():
                         break
+                    relaxation.stop_at(self._next_stop())
         except SolveError as error:
             if error.status != "time_limit":
                 raise
-        closed = self.best and self._graded(self.best).status == "optimal"
-        if relaxation.best is not operated and not closed:
-            self._operate_leader(relaxation)
-        self._history = relaxation.history()
+        finally:
+            self._history = relaxation.history()
+        if relaxation.best is not operated and not self.finished():
+            self._operate_best(relaxation)
 
-    def _operate_leader(self, relaxation: Relaxation) -> Point | None:
+    def _operate_best(self, relaxation: Relaxation) -> Point:
         """Days with a store can be hard to switch, so the first plan is one without new stores."""
-        if not self.best:
-            relaxation.stop_at(np.inf)
+        relaxation.stop_at(self._next_stop())
         relaxation.tidy()
         assert relaxation.best
         self._design = relaxation.capacity(relaxation.best)
         if not self.best and (plain := relaxation.without_stores()):
             self._operate(relaxation, plain)
-        if not self.best or not self.finished():
+        if not self.finished():
             self._operate(relaxation, relaxation.best)
-        relaxation.stop_at(self.deadline)
         return relaxation.best
 
     def _operate(self, relaxation: Relaxation, point: Point) -> None:
         design, margins = relaxation.capacity(point), iter(_MARGINS)
         while not self._try(design) and (margin := next(margins, None)):
+            relaxation.stop_at(self._next_stop())
             if (safer := relaxation.with_margin(point, margin)) is None:
                 break
             design = safer
 
     def _relax(self, number: int) -> tuple[Relaxation, Point]:
-        """Solve with purchases relaxed too. A cap that a hundredfold penalty does not enforce is
-        out of reach."""
-        solver = self.left(self.solver.gap / 5)
+        """Solve with purchases relaxed too, and a penalty high enough to keep the caps."""
+        solver = self.solver.model_copy(update={"gap": self.solver.gap / 5})
         context = replace(
             self.context, case=self.context.case.model_copy(update={"solver": solver})
         )
@@ -188,27 +201,29 @@ class _Search:
         model = build_model(site, context, options=options)
         tighten(model, site, self._design)
         relaxation = Relaxation(model, site, context)
+        relaxation.stop_at(self.deadline if self.best else (time.monotonic() + self.deadline) / 2)
         start = relaxation.start()
-        for name in ACCOUNTS:
-            cap, excess = float(self.site[f"{name}_cap"]), relaxation.excess(start, name)
-            if excess > 1e-3 * max(abs(cap), 1) and time.monotonic() < self.deadline:
-                if self._penalty > 10 * dearest_energy(self.site, self.options):
-                    raise SolveError(
-                        f"The cap on {name.replace('_', ' ')}, {cap:,.0f}, is out of reach: the "
-                        f"least found is about {cap + excess:,.0f}.",
-                        "infeasible",
-                    )
-                self._penalty *= 100
-                return self._relax(number)
-        return relaxation, start
+        broken = [name for name in ACCOUNTS if relaxation.breaks_cap(start, name)]
+        if not broken or self._raises == _MOST_RAISES or time.monotonic() > self.deadline:
+            return relaxation, start
+        if self._raises == 1:
+            for name in broken:
+                refuse_cap_out_of_reach(model, site, name, context)
+        self._penalty, self._raises = 100 * self._penalty, self._raises + 1
+        return self._relax(number)
 
     def _relaxed_site(self, number: int) -> tuple[xr.Dataset, BuildOptions]:
-        """At first, storage is linked loosely, and units that idle for free are not switched."""
+        """At first, storage is linked loosely, and units that idle for free are not switched.
+
+        Both drop variables. The case's own formulas may use those, and would then say more.
+        """
         site, options = self.site.copy(), with_soft_caps(self.options, self.site, self._penalty)
+        if self.context.has_extensions:
+            return site, options
         if "converter" in site.dims and not number:
             site["converter_switched"] = site.converter_switched & idles_at_a_cost(site)
         stores = site.indexes.get("storage", [])
-        stored = self._design is not None and self._design.sel(component=list(stores)).sum() > 1e-6
+        stored = self._design is not None and self._design.sel(component=list(stores)).sum() > 0
         return site, options if stored else replace(options, loose_days_penalty=self._penalty)
 
     def _try(self, design: xr.DataArray) -> bool:
@@ -218,7 +233,7 @@ class _Search:
         )
         try:
             model = build_model(site, self.context, options=self.options)
-            solution = operate(model, site, self.context, self.deadline if self.best else np.inf)
+            solution = operate(model, site, self.context)
         except SolveError as error:
             if error.status not in ("infeasible", "time_limit"):
                 raise

@@ -1,0 +1,57 @@
+"""Which method solves a `system` model, and what happens if a decomposition cannot finish."""
+
+import xarray as xr
+from linopy import Model
+
+from formulations.components.kind import AS_STATED, BuildOptions
+from formulations.system.methods.scenarios import decompose, decompose_then_polish
+from formulations.system.methods.whole import Solved, solve_whole
+from formulations.system.schema import SystemCase
+from modelkit.context import Context
+from modelkit.errors import SolveError
+from modelkit.solve.decomposition.operation import Uncertified
+from modelkit.solve.decomposition.split import NotSeparable
+
+#: Below this many steps, over all scenarios, one program is as quick as decomposition.
+_FEW_STEPS = 2000
+#: Cuts close the gap slowly when one scenario has to pin down more capacities than this.
+_MANY_CAPACITIES = 25
+
+
+def optimise(
+    model: Model,
+    site: xr.Dataset,
+    case: SystemCase,
+    context: Context,
+    options: BuildOptions = AS_STATED,
+    eager: bool = False,
+) -> Solved:
+    """Solve by `case.method`. With `eager`, `auto` decomposes even a small model."""
+    asked = case.method == "benders"
+    suited = case.solver.name == "highs" and (eager or _worth_decomposing(model, site))
+    if asked or (case.method == "auto" and suited):
+        try:
+            if asked or "scenario" in site.dims or model.type != "LP":
+                return decompose(model, site, case.risk, context, options)
+            return decompose_then_polish(model, site, context)
+        except (NotSeparable, Uncertified):
+            if asked:
+                raise
+        except SolveError as error:
+            # Its subproblems are relaxations, so that they are unbounded proves nothing.
+            if error.status not in ("failed", "unbounded"):
+                raise
+            if asked:
+                context.note("method=benders gave no proof, so the case was solved as one program.")
+    return solve_whole(model, site, case.risk, context)
+
+
+def _worth_decomposing(model: Model, site: xr.Dataset) -> bool:
+    scenarios = site.sizes.get("scenario", 1)
+    free = int((site.component_sized & (site.component_max > site.component_min)).sum())
+    switched = any(
+        "time" in model.variables[name].dims for name in (*model.integers, *model.binaries)
+    )
+    if switched or scenarios * site.sizes["time"] < _FEW_STEPS:
+        return False
+    return scenarios > 1 or (0 < free <= _MANY_CAPACITIES and "typical_day" not in site.dims)

@@ -1,0 +1,104 @@
+"""Benders decomposition: the design in a master problem, and each scenario's operation apart.
+
+A site without scenarios is one scenario. Whole-number decisions that a scenario takes once, such as
+the billing regime of net metering, belong to the master too. That leaves the subproblems linear, so
+the bound closes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+
+from formulations.components.kind import BuildOptions
+from formulations.system.methods.sample import sample_of
+from formulations.system.methods.whole import Solved
+from formulations.system.model import FIRST_STAGE, build_model, opposite_flows
+from modelkit.context import Context
+from modelkit.errors import SolveError
+from modelkit.solve.core.program import Program
+from modelkit.solve.decomposition.benders import Benders, Point
+from modelkit.solve.decomposition.polish import polish
+from modelkit.solve.decomposition.split import Split, split_model
+from modelkit.solve.search.exclusive import solve_exclusive
+from modelkit.uncertainty.risk import Risk
+
+#: Yes-or-no decisions that each scenario takes once, and that no cost is put on directly.
+_REGIMES = ("peak_surplus",)
+
+
+def decompose(
+    model: Model, site: xr.Dataset, risk: Risk, context: Context, options: BuildOptions
+) -> Solved:
+    engine, start = _engine(model, site, context), None
+    if "own_flow" not in site.dims and (few := sample_of(site)) is not None:
+        engine.warm_up()
+        with context.clock.share(0.25):
+            start = _guess(few, risk, context, options)
+    pairs = opposite_flows(engine.split.layout, site)
+    solution = engine.solve(start, pairs)
+    if "scenario" in site.dims and engine.best:
+        x = _with_cheapest_regimes(engine.split, engine.best)
+        if (x != engine.best.master.x).any():
+            solution = engine.operate(x, pairs)
+    if solution.doubt:
+        raise SolveError(solution.doubt)
+    return Solved(solution, "benders", engine.history())
+
+
+def decompose_then_polish(model: Model, site: xr.Dataset, context: Context) -> Solved:
+    """One LP: decomposition finds the design's neighbourhood, and the simplex method the vertex."""
+    program, engine = Program.for_run(model, context), _engine(model, site, context)
+    split, pairs = engine.split, opposite_flows(engine.split.layout, site)
+    point = engine.converge(gap=1e-3)
+    design = split.state[split.state < len(split.first_columns)]
+    with context.progress("Solving"):
+        try:
+            relaxed = polish(program, split.first_columns[design], point.master.x[design])
+        except SolveError as error:
+            if error.status != "time_limit":
+                raise
+            relaxed = None
+        if relaxed is None or relaxed.status != "optimal":
+            return Solved(engine.operate(point.master.x, pairs, point), "benders", engine.history())
+        return Solved(solve_exclusive(program, pairs, relaxed), "extensive")
+
+
+def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
+    solver = context.case.solver
+    if "scenario" in site.dims:
+        split = split_model(model, "scenario", (*FIRST_STAGE, *_REGIMES), "scenario_cost", solver)
+    else:
+        split = split_model(model, xr.zeros_like(site.duration), solver=solver)
+    return Benders(split, context)
+
+
+def _guess(
+    few: xr.Dataset, risk: Risk, context: Context, options: BuildOptions
+) -> dict[str, xr.DataArray] | None:
+    """The design for a sample of a large site. It spares the whole the first, long steps."""
+    try:
+        engine = _engine(build_model(few, None, risk, options), few, replace(context, log=None))
+        x = engine.converge(gap=1e-3).master.x
+    except SolveError:
+        return None
+    columns = engine.split.master_columns("capacity")
+    return {"capacity": columns.copy(data=x[columns.values])}
+
+
+def _with_cheapest_regimes(split: Split, point: Point) -> np.ndarray:
+    """The master may leave a wrong regime where it does not matter, as outside CVaR's tail."""
+    x, costs = point.master.x.copy(), np.array([cut.value for cut in point.cuts])
+    # A regime that the case's own formulas tie to anything else is left alone.
+    free = np.append((abs(split.master.matrix).sum(axis=0) == 0) & (split.master.cost == 0), False)
+    for name in filter(split.layout.model.variables.__contains__, _REGIMES):
+        table = split.master_columns(name).transpose(..., "scenario").values
+        for columns in table.reshape(-1, len(split.blocks)):
+            for number in np.flatnonzero(free[columns]):
+                other = x.copy()
+                other[columns[number]] = 1 - x[columns[number]]
+                cut = split.blocks[number].cut(other[split.state], np.inf)
+                if cut.solution and cut.value < costs[number] - 1e-6 * cut.solution.floor:
+                    x, costs[number] = other, cut.value
+    return x
