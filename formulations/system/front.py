@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -37,10 +36,13 @@ def with_front(
     def aiming_at(aim: str) -> BuildOptions:
         if aim == "cost":
             return AS_STATED
-        size, yearly = abs(_value(cheapest, aim)), abs(float(cheapest.annual_cost))
-        dearest = dearest_energy(site, AS_STATED) / largest_factor(site, aim)
-        price = np.clip(yearly / size, 1e-3 * dearest, 1e3 * dearest) if size else dearest
-        return BuildOptions(weights={aim: float(price) / _TIE_BREAK})
+        size, yearly = (
+            abs(_value(cheapest, aim)),
+            float(abs(cheapest.cost).sum() / site.cost_factor),
+        )
+        dear = 1e3 * dearest_energy(site, AS_STATED) / largest_factor(site, aim)
+        price = min(yearly / size, 1e3 * dear) if size and yearly else dear
+        return BuildOptions(weights={aim: price / _TIE_BREAK})
 
     def within(limit: float) -> xr.Dataset:
         cap = f"{second}_cap"

@@ -92,7 +92,7 @@ def _with_cheapest_regimes(split: Split, point: Point) -> np.ndarray:
     x, costs = point.master.x.copy(), np.array([cut.value for cut in point.cuts])
     # A regime that the case's own formulas tie to anything else is left alone.
     free = np.append((abs(split.master.matrix).sum(axis=0) == 0) & (split.master.cost == 0), False)
-    for name in filter(split.layout.model.variables.__contains__, _REGIMES):
+    for name in set(_REGIMES).intersection(split.layout.model.variables):
         table = split.master_columns(name).transpose(..., "scenario").values
         for columns in table.reshape(-1, len(split.blocks)):
             for number in np.flatnonzero(free[columns]):

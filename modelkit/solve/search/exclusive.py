@@ -45,7 +45,7 @@ def solve_exclusive(program: Program, pairs: Pairs, relaxed: Solution | None = N
         if best:
             best = graded(best, np.nan if best.doubt and np.isinf(bound) else bound, gap)
             if best.status == "optimal" or not (overlap & ~guarded).any():
-                return verified(program, best)
+                return _checked(program, pairs, best)
         if not (overlap & ~guarded).any():
             raise SolveError("Opposite flows cannot be kept apart: give realistic size limits.")
         guarded |= overlap
@@ -55,7 +55,7 @@ def solve_exclusive(program: Program, pairs: Pairs, relaxed: Solution | None = N
         except SolveError as error:
             if best is None or error.status != "time_limit":
                 raise
-            return verified(program, best)
+            return _checked(program, pairs, best)
 
 
 def _solve_without_resale(program: Program, pairs: Pairs) -> Solution:
@@ -83,7 +83,14 @@ def solve_like(program: Program, pairs: Pairs, known: np.ndarray) -> Solution:
         if not (overlap := pairs.overlapping(solution.x, program.unit)).any():
             break
         program.set_bounds(idle[overlap | (attempt > 0)], 0, 0)
-    return verified(program, solution)
+    return _checked(program, pairs, solution)
+
+
+def _checked(program: Program, pairs: Pairs, solution: Solution) -> Solution:
+    """Verified, with the rounding errors in the flows that do not run set to zero."""
+    x = solution.x.copy()
+    x[pairs.idle(x)] = 0
+    return verified(program, replace(solution, x=x))
 
 
 def _break_ties(program: Program, solution: Solution, pairs: Pairs) -> Solution:

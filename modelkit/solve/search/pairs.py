@@ -51,7 +51,9 @@ def flow_limits(program: Program, pairs: Pairs, best: Solution | None) -> np.nda
 
     def tightest() -> np.ndarray:
         data.upper[pairs.flows] = limits()
-        return np.minimum(limits(), _alone(data, pairs.flows))
+        # With room to spare, the big-M takes no price from the rows that it comes from.
+        spare = 1.01 * _alone(data, pairs.flows) + 1e-3 * data.size[pairs.flows]
+        return np.minimum(limits(), spare)
 
     generous = _GENEROUS * data.size[pairs.flows]
     if ((most := tightest()) <= generous).all():

@@ -88,7 +88,8 @@ def test_no_credit_is_left_over(system):
     assert result.objective == pytest.approx(3.5)
 
 
-def test_each_scenario_has_its_own_regime_and_tariff(system):
+@pytest.mark.parametrize("method", ["extensive", "benders"])
+def test_each_scenario_has_its_own_regime_and_tariff(system, method):
     flows = {"sunny": [100, 160, 50, 0], "late": [100, 0, 50, 70]}
     cases = {
         name: {"set": {"generators": metered(each)["generators"]}} for name, each in flows.items()
@@ -96,7 +97,7 @@ def test_each_scenario_has_its_own_regime_and_tariff(system):
     cases["late"]["set"]["grids.grid.buy"] = 0.15
     keys = metered(flows["sunny"])
     keys["grids"]["spare"] = {"buy": 9}
-    result = system(**keys, scenarios={"cases": cases}, risk={"beta": 1})
+    result = system(**keys, scenarios={"cases": cases}, risk={"beta": 1}, method=method)
     bills = [published_bill(flows["sunny"]), published_bill(flows["late"], off_peak=0.15)]
     assert result.scenario_cost.values == pytest.approx(bills)
     assert result.billing_regime.sel(grid="grid").values.tolist() == [2, 3]

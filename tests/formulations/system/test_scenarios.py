@@ -11,6 +11,7 @@ import modelkit
 from formulations.system.methods.sample import sample_of
 from modelkit import InputError, SolveError
 from modelkit.runner import prepare
+from modelkit.solve.decomposition.benders import Benders
 
 METHODS = ["extensive", "benders"]
 
@@ -129,6 +130,14 @@ def test_a_constraint_across_scenarios_is_honoured_by_both_methods(system):
 def test_benders_names_the_scenario_that_cannot_be_served(system):
     with pytest.raises(SolveError, match=r"electricity balance at .*scenario high"):
         system("generators.g.max=12", "grids.grid.import_limit=1", **newsvendor(method="benders"))
+
+
+def test_a_refuted_bound_hands_over_to_the_single_program(system, monkeypatch):
+    monkeypatch.setattr(Benders, "_raise_bound", lambda engine: setattr(engine, "bound", 1e3))
+    result = system(**newsvendor(method="benders"))
+    assert (result.method, result.status) == ("extensive", "optimal")
+    assert result.objective == approx(30 + 10 + 0.4 * 50)
+    assert "no proof" in result.notes
 
 
 def test_benders_refuses_on_off_decisions_that_it_cannot_certify(system):
