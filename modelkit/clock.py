@@ -19,6 +19,7 @@ class Clock:
         self._began = time.monotonic()
         #: When the work in hand must be done.
         self.end = self._began + (seconds or math.inf)
+        self._whole_run = self._began, self.end
 
     @property
     def deadline(self) -> float:
@@ -31,6 +32,16 @@ class Clock:
         before = self._began, self.end
         self._began = time.monotonic()
         self.end = self._began + share * max(self.end - self._began, 0)
+        try:
+            yield
+        finally:
+            self._began, self.end = before
+
+    @contextmanager
+    def overdrawn(self) -> Iterator[None]:
+        """Let the work inside the block, which the run cannot do without, use all of its time."""
+        before = self._began, self.end
+        self._began, self.end = self._whole_run
         try:
             yield
         finally:

@@ -1,5 +1,6 @@
 """Size and operate any mix of components at least cost, or at least risk-adjusted cost."""
 
+import time
 from collections.abc import Callable
 
 import xarray as xr
@@ -17,6 +18,7 @@ from formulations.system.result import check_result, read_result
 from formulations.system.scenarios import load_every_step, load_scenarios
 from formulations.system.schema import SystemCase as Case
 from modelkit.context import Context
+from modelkit.errors import SolveError
 
 
 def load(case: Case, context: Context) -> xr.Dataset:
@@ -48,7 +50,12 @@ def solve_site(
     # How the time limit is shared: each step's weight, where the plan itself has 1.
     front = case.pareto.points if case.pareto else 0
     later = 0.5 * replayed + front
-    with context.clock.share(1 / (1 + informed + later)):
+    try:
+        with context.clock.share(1 / (1 + informed + later)):
+            result = plan(case, site, context)
+    except SolveError as error:
+        if error.status != "time_limit" or time.monotonic() > context.clock.deadline:
+            raise
         result = plan(case, site, context)
     if informed:
         with context.clock.share(1 / (1 + later)):

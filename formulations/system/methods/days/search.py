@@ -5,6 +5,7 @@ operation of that design with on/off restored. While the gap is open, the relaxa
 """
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -139,10 +140,10 @@ class _Search:
     def finished(self) -> bool:
         return self._closed() or time.monotonic() > self.deadline
 
-    def _next_stop(self) -> float:
+    def _next_stop(self, share: float = 1 / 6) -> float:
         """Until there is a plan, no step of the relaxation may use up the time for one."""
         now = time.monotonic()
-        return self.deadline if self.best else now + (self.deadline - now) / 3
+        return self.deadline if self.best else now + share * (self.deadline - now)
 
     def _round(self, number: int) -> None:
         """Operating a design is dear, so it waits until the design could close the gap."""
@@ -168,7 +169,7 @@ class _Search:
                 raise
         finally:
             self._history = relaxation.history()
-        if relaxation.best is not operated and not self.finished():
+        if relaxation.best is not operated and not (self.best and self.finished()):
             self._operate_best(relaxation)
 
     def _operate_best(self, relaxation: Relaxation) -> Point:
@@ -179,7 +180,7 @@ class _Search:
         self._design = relaxation.capacity(relaxation.best)
         if not self.best and (plain := relaxation.without_stores()):
             self._operate(relaxation, plain)
-        if not self.finished():
+        if not (self.best and self.finished()):
             self._operate(relaxation, relaxation.best)
         return relaxation.best
 
@@ -201,7 +202,7 @@ class _Search:
         model = build_model(site, context, options=options)
         tighten(model, site, self._design)
         relaxation = Relaxation(model, site, context)
-        relaxation.stop_at(self.deadline if self.best else (time.monotonic() + self.deadline) / 2)
+        relaxation.stop_at(self._next_stop(1 / 3))
         start = relaxation.start()
         broken = [name for name in ACCOUNTS if relaxation.breaks_cap(start, name)]
         if not broken or self._raises == _MOST_RAISES or time.monotonic() > self.deadline:
@@ -233,7 +234,8 @@ class _Search:
         )
         try:
             model = build_model(site, self.context, options=self.options)
-            solution = operate(model, site, self.context)
+            with nullcontext() if self.best else self.context.clock.overdrawn():
+                solution = operate(model, site, self.context)
         except SolveError as error:
             if error.status not in ("infeasible", "time_limit"):
                 raise
