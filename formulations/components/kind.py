@@ -100,6 +100,8 @@ class Kind:
     #: them lets the days of a fixed design be solved one by one.
     ties_days: ClassVar[tuple[str, ...]] = ()
     yearly_rows: ClassVar[tuple[str, ...]] = ()
+    #: Its binary variables that each scenario decides once. Decomposition picks them in the master.
+    regimes: ClassVar[tuple[str, ...]] = ()
     #: Its result variables that the terminal shows.
     headline: ClassVar[tuple[str, ...]] = ()
 

@@ -11,6 +11,7 @@ from formulations.expansion.result import read_result
 from formulations.expansion.schema import ExpansionCase as Case
 from formulations.expansion.shortage import refuse_shortage
 from modelkit.context import Context
+from modelkit.solve.core.grading import noted
 from modelkit.solve.core.program import Program
 
 
@@ -28,7 +29,7 @@ def solve(case: Case, system: xr.Dataset, context: Context) -> xr.Dataset:
     model = context.extend(build(case, system))
     program = Program.for_run(model, context)
     with context.progress("Solving"):
-        solution = solve_plan(program, system)
+        solution = noted(solve_plan(program, system), context)
     result = read_result(model, solution, system, case.currency)
     if (
         "unserved" in result

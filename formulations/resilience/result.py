@@ -12,7 +12,7 @@ from formulations.resilience.schema import ResilienceCase
 from formulations.resilience.states import feeder_state, gas_state
 from modelkit.context import Context
 from modelkit.results.assemble import described, extension_results, outcome
-from modelkit.solve.core.verdict import revalued
+from modelkit.solve.core.grading import noted, revalued
 from modelkit.solve.modelling import cost_terms
 
 #: The labels of `plan`: the system without the turbines, and with them.
@@ -46,7 +46,7 @@ def make_result(
     result.update(_own_results(plan))
 
     objective = float(result.cost.sum())
-    result.attrs = outcome(revalued(plan.solution, objective, case.solver.gap))
+    result.attrs = outcome(noted(revalued(plan.solution, objective, case.solver.gap), context))
     if plan.worst and not plan.worst.proven:
         result.attrs |= {"status": "feasible", "gap": np.nan}
     headline = (

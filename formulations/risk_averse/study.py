@@ -13,6 +13,7 @@ from formulations.system.model import finish_model
 from formulations.system.result import check_result, read_result
 from modelkit.context import Context
 from modelkit.results.assemble import described
+from modelkit.solve.core.grading import noted, revalued
 
 __all__ = ["Case", "build", "finish", "load", "solve"]
 
@@ -43,6 +44,7 @@ def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
         finish_model(model, site, case.risk)
         solved = optimise(model, site, inputs.system, context, eager=True)
         result = read_result(model, solved.solution, site, case.risk)
+        noted(revalued(solved.solution, result.attrs["objective"]), context)
         check_result(result, site)
         result.update(solved.history)
         return result.assign_attrs(method=solved.method)

@@ -1,7 +1,6 @@
 """A solved `system` model as a result, and the check of that result against its inputs."""
 
 import json
-from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -12,6 +11,7 @@ from formulations.components.common import ACCOUNTS, hours, units_of
 from formulations.components.kind import chart_flows, kinds_of, places_of
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
+from modelkit.solve.core.grading import revalued
 from modelkit.solve.core.solution import Solution
 from modelkit.uncertainty.risk import Risk, tail_risk
 
@@ -116,9 +116,7 @@ def _add_costs(
             cost = cost.reindex(term=[*cost.term.values, "risk_premium"], fill_value=premium)
         yearly = {name: (chance * value).sum() for name, value in yearly.items()}
         objective = float(cost.sum())
-        result.attrs |= outcome(
-            replace(solution, objective=objective, bound=min(solution.bound, objective))
-        )
+        result.attrs |= outcome(revalued(solution, objective))
     result["cost"] = described(cost, money, "cost")
     result["annual_cost"] = described(yearly["annual_cost"], f"{site.currency}/a", "annual cost")
     result["life_cycle_cost"] = described(

@@ -19,6 +19,7 @@ from formulations.system.scenarios import load_every_step, load_scenarios
 from formulations.system.schema import SystemCase as Case
 from modelkit.context import Context
 from modelkit.errors import SolveError
+from modelkit.solve.core.grading import noted, revalued
 
 
 def load(case: Case, context: Context) -> xr.Dataset:
@@ -83,6 +84,7 @@ def plan(
         model = build_model(site, context, case.risk, options)
         solved = optimise(model, site, case, context, options)
     result = read_result(model, solved.solution, site, case.risk)
+    noted(revalued(solved.solution, result.attrs["objective"]), context)
     check_result(result, site)
     result.update(solved.history)
     return result.assign_attrs(method=solved.method)

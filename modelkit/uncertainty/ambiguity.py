@@ -55,7 +55,7 @@ class AmbiguitySet(ABC):
     def cut(self, program: Program, x: np.ndarray, bound: int, costs: np.ndarray) -> bool:
         """Add the row `bound >= worst probabilities @ costs` (column numbers) if `x` breaks it."""
         worst = self.worst(x[costs])
-        if worst @ x[costs] - x[bound] <= _TOLERANCE * max(1, abs(x[bound])):
+        if worst @ x[costs] - x[bound] <= _TOLERANCE * max(program.unit[bound], abs(x[bound])):
             return False
         row = np.zeros((1, len(program.data.cost)))
         row[0, costs], row[0, bound] = -worst, 1

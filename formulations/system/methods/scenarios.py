@@ -1,6 +1,6 @@
 """Benders decomposition: the design in a master problem, and each scenario's operation apart.
 
-A site without scenarios is one scenario. Whole-number decisions that a scenario takes once, such as
+A site without scenarios is one scenario. Yes-or-no decisions that a scenario takes once, such as
 the billing regime of net metering, belong to the master too. That leaves the subproblems linear, so
 the bound closes.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.kind import BuildOptions
+from formulations.components.kind import BuildOptions, kinds_of
 from formulations.system.methods.sample import sample_of
 from formulations.system.methods.whole import Solved
 from formulations.system.model import FIRST_STAGE, build_model, opposite_flows
@@ -23,9 +23,6 @@ from modelkit.solve.decomposition.polish import polish
 from modelkit.solve.decomposition.split import Split, split_model
 from modelkit.solve.search.exclusive import solve_exclusive
 from modelkit.uncertainty.risk import Risk
-
-#: Yes-or-no decisions that each scenario takes once, and that no cost is put on directly.
-_REGIMES = ("peak_surplus",)
 
 
 def decompose(
@@ -39,7 +36,7 @@ def decompose(
     pairs = opposite_flows(engine.split.layout, site)
     solution = engine.solve(start, pairs)
     if "scenario" in site.dims and engine.best:
-        x = _with_cheapest_regimes(engine.split, engine.best)
+        x = _with_cheapest_regimes(engine.split, engine.best, _regimes(site))
         if (x != engine.best.master.x).any():
             solution = engine.operate(x, pairs)
     if solution.doubt:
@@ -68,10 +65,16 @@ def decompose_then_polish(model: Model, site: xr.Dataset, context: Context) -> S
 def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
     solver = context.case.solver
     if "scenario" in site.dims:
-        split = split_model(model, "scenario", (*FIRST_STAGE, *_REGIMES), "scenario_cost", solver)
+        split = split_model(
+            model, "scenario", (*FIRST_STAGE, *_regimes(site)), "scenario_cost", solver
+        )
     else:
         split = split_model(model, xr.zeros_like(site.duration), solver=solver)
     return Benders(split, context)
+
+
+def _regimes(site: xr.Dataset) -> set[str]:
+    return {name for kind in kinds_of(site) for name in kind.regimes}
 
 
 def _guess(
@@ -87,12 +90,12 @@ def _guess(
     return {"capacity": columns.copy(data=x[columns.values])}
 
 
-def _with_cheapest_regimes(split: Split, point: Point) -> np.ndarray:
+def _with_cheapest_regimes(split: Split, point: Point, names: set[str]) -> np.ndarray:
     """The master may leave a wrong regime where it does not matter, as outside CVaR's tail."""
     x, costs = point.master.x.copy(), np.array([cut.value for cut in point.cuts])
     # A regime that the case's own formulas tie to anything else is left alone.
     free = np.append((abs(split.master.matrix).sum(axis=0) == 0) & (split.master.cost == 0), False)
-    for name in set(_REGIMES).intersection(split.layout.model.variables):
+    for name in sorted(names.intersection(split.layout.model.variables)):
         table = split.master_columns(name).transpose(..., "scenario").values
         for columns in table.reshape(-1, len(split.blocks)):
             for number in np.flatnonzero(free[columns]):

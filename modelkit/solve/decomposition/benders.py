@@ -36,7 +36,6 @@ from modelkit.solve.search.exclusive import Pairs
 T = TypeVar("T")
 _TIGHTEST_GAP = 1e-8
 _MOST_ITERATIONS = 2000
-_WIDEST = 1e9
 #: Columns from which it pays to solve one block first, and start the others from its basis.
 _LARGE_BLOCK = 5000
 #: Each step aims this far from the cuts' optimum towards the best objective so far.
@@ -193,7 +192,7 @@ class Benders:
     def _iterate(self, centre: np.ndarray, gap: float) -> Iterator[float]:
         """Yields the gap after each iteration."""
         self.master.program.deadline = self.deadline
-        trial = self._in_box(centre, self._radius if self._begun else 1e-6).x
+        trial = self.master.solve_near(centre, self._radius if self._begun else 1e-6).x
         for _ in range(_MOST_ITERATIONS):
             self._try(trial)
             self._raise_bound()
@@ -268,31 +267,15 @@ class Benders:
             if error.status == "infeasible" and not self.best:
                 raise
 
-    def _in_box(self, centre: np.ndarray, radius: float, wanted: float = np.inf) -> Solution:
-        """The master's optimum in the smallest box, from `radius` up, that reaches `wanted`."""
-        scale, found = np.maximum(abs(centre), self.split.typical), None
-        if (scale > _WIDEST * self.split.typical).any():
-            raise SolveError("The model is unbounded.", "unbounded")
-        while radius < _WIDEST:
-            try:
-                found = self.master.solve(centre - radius * scale, centre + radius * scale)
-            except SolveError as error:
-                if error.status != "infeasible":
-                    raise
-            if found and found.objective <= wanted:
-                break
-            radius *= 2
-        return found or self.master.solve()
-
     def _step(self, centre: np.ndarray, gap: float) -> np.ndarray:
         """The next point to try: inside the set that the cuts leave open, not at a corner of it."""
         if self.best:
             upper = self.best.objective
             wanted = upper - min(gap * max(abs(upper), self.best.floor), upper - self.bound) / 2
-            corner = self._in_box(centre, self._radius, wanted)
+            corner = self.master.solve_near(centre, self._radius, wanted)
             level = corner.objective + _LEVEL * (upper - corner.objective)
         else:
-            corner = self._in_box(centre, self._radius)
+            corner = self.master.solve_near(centre, self._radius)
             level = corner.objective + max(abs(corner.objective), 1e-3 * self.master.cost_size)
         if self.master.program.data.integer.any():
             return corner.x

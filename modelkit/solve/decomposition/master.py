@@ -16,6 +16,8 @@ from modelkit.solve.core.units import objective_size
 from modelkit.solve.decomposition.block import Cut
 from modelkit.solve.decomposition.split import Split
 
+_WIDEST = 1e9
+
 #: Looks at a master solution, adds rows to the program if it objects, and says whether it did.
 RefineMaster = Callable[[Program, Solution], bool]
 
@@ -95,6 +97,22 @@ class Master:
             data.upper[state] if upper is None else np.minimum(upper, data.upper[state]),
         )
         return self._settled(self.program)
+
+    def solve_near(self, centre: np.ndarray, radius: float, wanted: float = np.inf) -> Solution:
+        """The optimum in the smallest box, from `radius` up, that reaches `wanted`."""
+        scale, found = np.maximum(abs(centre), self.split.typical), None
+        if (scale > _WIDEST * self.split.typical).any():
+            raise SolveError("The model is unbounded.", "unbounded")
+        while radius < _WIDEST:
+            try:
+                found = self.solve(centre - radius * scale, centre + radius * scale)
+            except SolveError as error:
+                if error.status != "infeasible":
+                    raise
+            if found and found.objective <= wanted:
+                break
+            radius *= 2
+        return found or self.solve()
 
     def interior(self, level: float) -> np.ndarray | None:
         """A point well inside the last box, among those where the cuts allow `level` or less."""

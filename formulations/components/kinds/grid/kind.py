@@ -72,6 +72,7 @@ class Grids(Kind):
         Flow("sold", "export", -1, " export"),
     )
     state = (State("peak", "highest import of the billing period"),)
+    regimes = ("peak_surplus",)
     prices = ("buy", "sell", "smoothing_cost")
 
     def load(self, specs: Mapping[str, Grid], loader: Loader) -> xr.Dataset:
