@@ -153,6 +153,11 @@ class Kind:
         """The site with the kind's design choices, other than capacities, as in `result`."""
         return site
 
+    def baseline(self, site: xr.Dataset) -> xr.Dataset:
+        """The site as the kind runs today, which a plan is compared with. Capacities are set
+        already. If nothing changes, return `site` itself, which saves building a second model."""
+        return site
+
     def dearest(self, site: xr.Dataset) -> float:
         """The most that one unit of energy can cost or earn here. Penalties are set above it."""
         names = [f"{self.dim}_{name}" for name in self.prices]
