@@ -37,7 +37,9 @@ def turnover(result):
 def claimed_slack(result):
     """How far below its objective a result says that the optimum may be."""
     gap = result.attrs["gap"]
-    return 0.0 if np.isnan(gap) else gap * max(abs(result.attrs["objective"]), 1)
+    if np.isnan(gap):
+        return np.inf if result.attrs["status"] == "feasible" else 0.0
+    return gap * max(abs(result.attrs["objective"]), 1e-3 * turnover(result))
 
 
 def _scenarios(case, result):
@@ -70,10 +72,11 @@ def _compare_costs(case, result, plans, chances):
     pairs["objective"] = result.attrs["objective"], sum(terms.values())
     noise = COST_TOLERANCE * turnover(result) + 1e-9 * max(map(_worth, plans))
     # Within its gap, a plan may pay a fixed cost for something that it does not build.
+    waste = min(claimed_slack(result), 0.01 * turnover(result))
     return [
         (name, f"{said:.9g} reported, {found:.9g} from the flows")
         for name, (said, found) in pairs.items()
-        if not -noise <= said - found <= noise + claimed_slack(result)
+        if not -noise <= said - found <= noise + waste
     ]
 
 

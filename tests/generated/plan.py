@@ -49,7 +49,9 @@ class Plan:
             self.stand_in = (sequence[:, None] * day + np.arange(day)).ravel()
         #: The hours of a year that each step stands for.
         self.hours = np.bincount(self.stand_in, self.real_hours)
-        self.years = self.hours.sum() / 8760
+        years = self.hours.sum() / 8760
+        #: The years that are billed. A leap year is one too.
+        self.years = 1.0 if abs(years - 1) < 0.005 else years
 
     @property
     def clock(self):

@@ -109,9 +109,10 @@ def _running(plan, name, spec, gross, rated):
 
 
 def _choices(spec, capacity, on):
-    """All units are modules, or one of them is what exists, or what whole modules leave of it."""
+    """All units are modules, or one is the existing capacity, if modules do not divide it."""
     if "module" not in spec:
         return [capacity * on]
     module, existing = spec["module"], spec.get("existing", 0)
-    sizes = {module, existing % module or module, existing or module}
+    whole = np.isclose(existing / module, round(existing / module))
+    sizes = [module] if whole else [module, existing]
     return [np.where(on > 0.5, (on - 1) * module + size, 0) for size in sizes]

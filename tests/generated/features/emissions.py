@@ -29,6 +29,9 @@ def draw(case, dice):
             usual = yearly_demand(case) * case["grids"]["mains"][account]
             cap = 0 if dice.chance(0.1) else dice.number(0.5 * usual, 1.2 * usual)
             case.setdefault("caps", {})[account] = cap
+        mains = case["grids"]["mains"]
+        if mains.keys() & {"sell", "net_metering"} and dice.chance(0.3):
+            mains["credit_exports"] = True
         if account == "emissions":
             case |= dice.some(0.4, carbon_price=(0.02, 0.3))
 
@@ -50,6 +53,9 @@ def rules_out(case):
 
 
 def audit(plan):
+    for name, spec in entries(plan.case, "grids"):
+        if spec.get("credit_exports"):
+            plan.emit(spec, -plan.get("sold", grid=name))
     for account in _FACTORS:
         sections = ("grids", "generators", "converters")
         factors = [spec.get(account, 0) for key in sections for _, spec in entries(plan.case, key)]

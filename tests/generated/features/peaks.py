@@ -28,7 +28,9 @@ def audit(plan):
 
 def _monthly_peaks(plan, bought):
     """A year has twelve bills. Whole months share them equally, and parts of months by hours."""
-    month = plan.real_starts.astype("datetime64[M]")
+    # A step that is longer than a day belongs to the month of its middle.
+    minutes = np.where(plan.real_duration > 24, 30 * plan.real_duration, 0).astype("timedelta64[m]")
+    month = (plan.real_starts + minutes).astype("datetime64[M]")
     months = np.unique(month)
     peaks = np.array([bought[month == each].max() for each in months])
     share = np.array([plan.real_hours[month == each].sum() for each in months])

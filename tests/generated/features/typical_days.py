@@ -22,11 +22,7 @@ def draw(case, dice):
     if dice.operating or not days or not dice.chance(0.45):
         return
     spec = {"count": dice.randint(1, days), "peaks": dice.chance(0.3), "replay": dice.chance(0.12)}
-    first = np.datetime64(case["time"]["start"])
-    two_months = first.astype("datetime64[M]") != (first + days - 1).astype("datetime64[M]")
-    billed = any("peak_charge" in grid for _, grid in entries(case, "grids"))
-    # Clusters mix months, and monthly peaks are then approximate.
-    if dice.chance(0.2) or (two_months and billed and spec["count"] < days):
+    if dice.chance(0.2):
         del spec["count"]
         spec["by"] = "calendar"
     case["typical_days"] = spec
