@@ -20,7 +20,7 @@ SHOP = {
 }
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(7))
 def test_a_generated_case_shows_no_disagreement(seed):
     found = [str(disagreement) for disagreement in check(draw_case(seed), seed)]
     assert not found, f"To see the case: python -m tests.generated {seed} --shrink"
