@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
-from formulations.components.finance import Finance
+from formulations.components.finance import SiteFinance
+from formulations.components.purchases import Purchase
 from modelkit.context import Context
 from modelkit.data.axis import Axis
 from modelkit.data.series import Series, resolve_series
@@ -29,7 +30,18 @@ class Attached(Placed):
     carrier: str = key("electricity", "What flows.")
 
 
-class Impact(Schema):
+class Escalating(Schema):
+    escalation: float | None = key(
+        None,
+        "Yearly rise of its prices: by default 0 for a grid, else `finance.om_escalation`.",
+        gt=-1,
+        lt=1,
+    )
+
+
+class Impact(Escalating):
+    """For what supplies or converts energy."""
+
     emissions: float = key(0.0, "CO₂ per unit of energy generated, bought or converted.", "kg/kWh")
     primary_energy: float = key(0.0, "Primary energy per unit of that energy.", "kWh/kWh")
 
@@ -46,12 +58,14 @@ class Loader:
     currency: str = "EUR"
     #: Carriers that are not measured as energy, such as hydrogen in kg.
     units: Mapping[str, str] = field(default_factory=dict)
-    finance: Finance = field(default_factory=Finance)
+    finance: SiteFinance = field(default_factory=SiteFinance)
     problems: Problems = field(default_factory=Problems)
     #: Each series' values by key, once resolved. A scenario replaces some of them.
     known: dict[str, np.ndarray] = field(default_factory=dict)
     #: PV and wind output by key, over all of the weather file's times.
     history: dict[str, xr.DataArray] = field(default_factory=dict)
+    #: What is bought beside capacities, by the model's variable and its label.
+    purchases: dict[tuple[str, str], Purchase] = field(default_factory=dict)
 
     def series(
         self, spec: Series | None, where: str, unit: str | None = None, **limits: float

@@ -1,23 +1,23 @@
 """How much of each component there is, and what owning it costs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from linopy import Model
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from formulations.components.common import anywhere, tabulate
-from formulations.components.finance import Finance, purchase_annuities
+from formulations.components.finance import SiteFinance, annuity, running_factor
+from formulations.components.purchases import Incentives, Purchase
 from modelkit.errors import Problems, suggest
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 from modelkit.solve.modelling import add_cost
 
 
-class Sizing(Schema):
-    """Capacity is in kW, or in kWh for storage. With none of these keys, it is unlimited."""
-
+class _Capacity(Schema):
     existing: float | None = key(None, "Capacity already there; pays `om` only.", "kW", ge=0)
     capex: float | None = key(None, "Price of new capacity.", "EUR/kW", ge=0)
     annual_cost: float | None = key(None, "The same, already annualised.", "EUR/kW/a", ge=0)
@@ -29,8 +29,16 @@ class Sizing(Schema):
     max: float | None = key(None, "Most total capacity.", "kW", ge=0)
     lifetime: float | None = key(None, "By default the project's.", "a", ge=0.1, le=200)
     replacement: float | None = key(None, "Price at replacement; else `capex`.", "EUR/kW", ge=0)
+    replacement_years: list[PositiveFloat] | None = key(
+        None, "When it is replaced, if not after each `lifetime`.", "a"
+    )
+    degradation: float = key(0.0, "Share of its output or storage lost each year.", ge=0, lt=1)
     om: float = key(0.0, "Fixed operation and maintenance.", "EUR/kW/a", ge=0)
     uses: dict[str, NonNegativeFloat] = key({}, "Draw on each shared limit, per unit of capacity.")
+
+
+class Sizing(Incentives, _Capacity):
+    """Capacity is in kW, or in kWh for storage. With none of these keys, it is unlimited."""
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -38,22 +46,35 @@ class Sizing(Schema):
             raise ValueError("max is the total capacity, so it cannot be below min or existing.")
         if self.existing is not None and not self.expandable and self.min > self.existing:
             raise ValueError("min is above existing, but there is no capex to build more.")
+        self.grant.check(self.capex or 0.0)
+        if len(set(years := self.replacement_years or [])) < len(years):
+            raise ValueError("replacement_years names a year twice.")
         return self
 
     def idle(self) -> dict[str, str]:
         idle = super().idle()
         if not self.expandable:
             reason = "nothing can be built without capex, annual_cost or fixed_cost"
-            idle |= dict.fromkeys(("lifetime", "replacement", "module", "min", "max"), reason)
+            idle |= idle_if(True, "lifetime replacement replacement_years module min max", reason)
         elif not (self.capex or self.fixed_cost or self.replacement):
-            idle["lifetime"] = "there is no capex, fixed_cost or replacement to pay again"
-        elif self.lifetime is None:
+            reason = "there is no capex, fixed_cost or replacement to pay again"
+            idle |= idle_if(True, "lifetime replacement_years", reason)
+        elif self.lifetime is None and not self.replacement_years:
             idle["replacement"] = "without a lifetime, nothing is replaced"
-        return idle
+        for name in ("lifetime", "replacement_years") if self.degradation else ():
+            idle.pop(name, None)
+        if not (self.capex or self.fixed_cost):
+            idle |= dict.fromkeys(Incentives.model_fields, "there is no capex or fixed_cost")
+        return idle_if(not self.tax_credit, "credit_reduces_basis", "there is no tax_credit") | idle
+
+    @property
+    def priced(self) -> bool:
+        """Whether new capacity is an investment."""
+        return self.capex is not None or self.annual_cost is not None or bool(self.fixed_cost)
 
     @property
     def expandable(self) -> bool:
-        if self.capex is not None or self.annual_cost is not None or self.fixed_cost:
+        if self.priced:
             return True
         return self.existing is None and bool(
             self.max is not None or self.module or self.min or self.om or self.uses
@@ -65,7 +86,10 @@ class Sizing(Schema):
 
 
 def tabulate_sizing(
-    specs: Mapping[str, Sizing], finance: Finance, limits: Mapping[str, float], problems: Problems
+    specs: Mapping[str, Sizing],
+    finance: SiteFinance,
+    limits: Mapping[str, float],
+    problems: Problems,
 ) -> xr.Dataset:
     """Arrays over `component`. `specs` are keyed by config key, which ends in the name."""
     rows = {}
@@ -88,24 +112,39 @@ def component_name(where: str) -> str:
     return where.split(".", 1)[1].replace(".", "_")
 
 
-def _row(spec: Sizing, finance: Finance, limits: Mapping[str, float]) -> dict[str, Any]:
-    first, later = purchase_annuities(finance, spec.lifetime)
-    existing, capex = spec.existing or 0.0, spec.capex or 0.0
+def purchases_of(spec: Sizing) -> dict[str, Purchase]:
+    """What one unit of each of the model's variables costs. A link's prices are per length."""
+    length, grant = getattr(spec, "length", 1.0), spec.grant
+    capex, fixed = length * (spec.capex or 0.0), length * spec.fixed_cost
+    years = None if spec.replacement_years is None else tuple(spec.replacement_years)
+    terms = Purchase(lifetime=spec.lifetime, replaced=years, incentives=spec)
+    renewal = capex if spec.replacement is None else length * spec.replacement
+    granted = grant.share * capex + length * grant.per_unit
+    return {
+        "new_capacity": replace(terms, price=capex, renewal=renewal, grant=granted),
+        "built": replace(terms, price=fixed, renewal=fixed, grant=grant.share * fixed),
+        "capacity": Purchase(om=length * spec.om),
+    }
+
+
+def _row(spec: Sizing, finance: SiteFinance, limits: Mapping[str, float]) -> dict[str, Any]:
+    existing, (unit, fixed, upkeep) = spec.existing or 0.0, purchases_of(spec).values()
     room = [limits[name] / use for name, use in spec.uses.items() if use and name in limits]
     most = min([np.inf if spec.max is None else spec.max, *room])
     least = max(spec.min, existing)
-    length = getattr(spec, "length", 1.0)
+    rent = getattr(spec, "length", 1.0) * (spec.annual_cost or 0.0) * (1 - finance.tax_rate)
     return {
         "sized": spec.sized,
+        "priced": float(spec.priced),
         "existing": existing,
         "min": least,
         "max": max(most, least) if spec.expandable or not spec.sized else existing,
         "module": (spec.module or 0.0) * spec.expandable,
         "module_size": spec.module or 0.0,
-        "investment": length * (first * capex + (spec.annual_cost or 0.0)),
-        "replacement": length * later * (capex if spec.replacement is None else spec.replacement),
-        "fixed": length * (first + later) * spec.fixed_cost,
-        "maintenance": length * spec.om,
+        "investment": annuity(finance, unit.first(finance)) + rent,
+        "replacement": annuity(finance, unit.later(finance)),
+        "fixed": annuity(finance, fixed.payments(finance)) if spec.fixed_cost else 0.0,
+        "maintenance": upkeep.om * running_factor(finance, finance.om_escalation),
     }
 
 

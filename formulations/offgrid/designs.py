@@ -40,11 +40,12 @@ class Designs:
         self.buying = factor * (site.component_investment + site.component_replacement).values
         self.keeping = factor * site.component_maintenance.values
         self.fixed = factor * site.component_fixed.values
-        prices = dict(zip(site.converter.values, site.converter_price.values, strict=True))
-        prices |= {"pv": site.generator_price.values[0]}
-        prices |= {self.plant.name: site.storage_wear_cost.values[0]}
+        converting = (site.converter_price * site.converter_running_factor).values
+        prices = dict(zip(site.converter.values, converting, strict=True))
+        prices |= {"pv": (site.generator_price * site.generator_running_factor).values[0]}
+        prices |= {self.plant.name: (site.storage_wear_cost * site.running_factor).values[0]}
         self.running = {name: factor * self.hours * price for name, price in prices.items()}
-        self.shedding = factor * self.hours * site.demand_price.values[0]
+        self.shedding = factor * self.hours * (site.demand_price * site.running_factor).values[0]
         self.demand = float(self.hours @ self.plant.load)
         share = site.demand_max_unserved.fillna(1) * site.demand_sheddable
         self.may_shed = share.item() * self.demand

@@ -1,8 +1,10 @@
 """The keys of a `system` case that have no effect, given the rest of it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from formulations.components.common import ACCOUNTS
+from formulations.components.investment import Sizing
 from modelkit.data.weather import PV, Wind
 
 
@@ -33,7 +35,21 @@ def idle_keys(case: Any) -> dict[str, str]:
             idle[f"limits.{name}"] = "no component uses it"
     if not anyone_has("lifetime") and not anyone_has("cooling"):
         idle["finance.salvage"] = "no component has a lifetime"
+    if not anyone_has("capex") and not anyone_has("fixed_cost") and not anyone_has("cooling"):
+        idle["finance.loan"] = "no component has capex or fixed_cost"
+    for where in () if case.finance.tax_rate else _sized(case):
+        for name in ("depreciation", "bonus_depreciation", "credit_reduces_basis"):
+            idle[f"{where}.{name}"] = "finance.tax_rate is 0"
     if not case.kinds and not any(isinstance(part, PV | Wind) for part in parts):
         reason = "no generator has pv or wind, so the weather can only set the time steps"
         idle |= dict.fromkeys(("weather", "scenarios.weather"), reason)
     return idle
+
+
+def _sized(case: Any) -> Iterator[str]:
+    """The keys of the components, and of their parts, that can be bought."""
+    for kind in case.known_kinds:
+        for name, spec in kind.specs(case).items():
+            parts = {"": spec} | {f".{key}": part for key, part in vars(spec).items()}
+            where = f"{kind.key}.{name}"
+            yield from (where + key for key, part in parts.items() if isinstance(part, Sizing))

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.common import Loader
-from formulations.components.finance import present_value_factor
 from formulations.components.investment import Sizing, component_name, tabulate_sizing
 from formulations.components.kind import Kind
+from formulations.system.economics import with_economics
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.data.axis import Axis
@@ -35,14 +35,14 @@ def make_loader(case: SystemCase, context: Context, axis: Axis | None = None) ->
 
 def assemble_site(case: SystemCase, loader: Loader) -> xr.Dataset:
     """Arrays are named `DIM_FIELD`, such as `storage_min_level` or `grid_buy`."""
-    loader = replace(loader, finance=case.finance)
+    loader = replace(loader, finance=case.finance, purchases={})
     axis, problems = loader.axis, loader.problems
     carriers = list(dict.fromkeys(carrier for _, _, carrier in _ports(case)))
-    tables = [kind.load(specs, loader) for kind in case.known_kinds if (specs := kind.specs(case))]
+    tables = [kind.load(own, loader) for kind in case.known_kinds if (own := kind.specs(case))]
     sizings = _sizings(case, loader)
     _check_sizings(sizings, problems)
-    if sizings:
-        specs = {where: spec for where, (spec, _) in sizings.items()}
+    specs = {where: spec for where, (spec, _) in sizings.items()}
+    if specs:
         tables.append(tabulate_sizing(specs, case.finance, case.limits, problems))
     problems.raise_any()
 
@@ -54,9 +54,8 @@ def assemble_site(case: SystemCase, loader: Loader) -> xr.Dataset:
     site["attached"] = (("node", "carrier"), attached)
     site["carrier_unit"] = ("carrier", [loader.unit_of(carrier) for carrier in carriers])
     site["component_unit"] = ("component", [unit for _, unit in sizings.values()])
-    years = present_value_factor(case.finance.discount_rate, case.finance.years)
-    site["present_value_factor"] = years
-    site["cost_factor"] = years if case.finance.basis == "lifetime" else 1.0
+    site = with_economics(site, case, specs, loader)
+    problems.raise_any()
     site["carbon_price"] = case.carbon_price
     for account, cap in case.caps:
         site[f"{account}_cap"] = np.inf if cap is None else cap

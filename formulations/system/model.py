@@ -10,6 +10,7 @@ from formulations.components.buses import fixed_demand, flows_of, supplies
 from formulations.components.common import ACCOUNTS, add_up, grid_of, hours
 from formulations.components.investment import add_capacity
 from formulations.components.kind import AS_STATED, BuildOptions, kinds_of, places_of
+from formulations.system.economics import priced_for
 from modelkit.context import Context
 from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost, new_model, total_cost
@@ -38,13 +39,13 @@ def add_components(site: xr.Dataset, options: BuildOptions = AS_STATED) -> Model
     model = new_model(site.timezone)
     add_capacity(model, site)
     for kind in kinds_of(site):
-        kind.add(model, site, options)
+        kind.add(model, priced_for(kind, site), options)
     supply = add_up(supplies(site, flows_of(model)))
     model.add_constraints(supply == fixed_demand(site), name="balance", mask=site.attached)
     for account in ACCOUNTS:
         _keep_account(model, site, account, options)
     if site.carbon_price.any() and "emissions" in model.expressions:
-        price = site.cost_factor * site.carbon_price
+        price = site.cost_factor * site.running_factor * site.carbon_price
         add_cost(model, "carbon", price * model.expressions["emissions"])
     _offer_places(model, site)
     return model
@@ -56,7 +57,7 @@ def finish_model(model: Model, site: xr.Dataset, risk: Risk | None) -> None:
     With no `risk` it is the plain expected cost, with no row that ties a scenario's steps together.
     """
     for kind in kinds_of(site):
-        kind.finish(model, site)
+        kind.finish(model, priced_for(kind, site))
     if "scenario" not in site.dims:
         model.add_objective(total_cost(model))
     elif risk is None:

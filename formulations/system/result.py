@@ -9,6 +9,7 @@ from linopy import Model
 from formulations.components.buses import fixed_demand, supplies
 from formulations.components.common import ACCOUNTS, hours, units_of
 from formulations.components.kind import chart_flows, kinds_of, places_of
+from formulations.system.economics import priced_for
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
 from modelkit.solve.core.grading import revalued
@@ -33,7 +34,7 @@ def read_result(
         _add_days(result, site)
     headline = ["capacity", "modules", "cost", "annual_cost", "life_cycle_cost", "cvar", *ACCOUNTS]
     for kind in kinds_of(site):
-        result.update(kind.report(model, solution, site))
+        result.update(kind.report(model, solution, priced_for(kind, site)))
         headline += kind.headline
     result.coords.update({name: site[name] for name in places_of(site)})
     shown = [name for name in headline if name in result and "scenario" not in result[name].dims]

@@ -138,6 +138,7 @@ def stack(
             )
     index = pd.Index(range(len(sites)) if numbered else list(sites), name="scenario")
     stacked = first.assign(probability=xr.DataArray(probability, [index]))
+    stacked = stacked.assign_attrs(books=tuple(site.books[0] for site in sites.values()))
     for label, array in first.data_vars.variables.items():
         name = str(label)
         if all(array.equals(site.variables[name]) for site in others):

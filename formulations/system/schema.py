@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import NonNegativeFloat, create_model, model_validator
 
-from formulations.components.finance import Finance
+from formulations.components.finance import SiteFinance
 from formulations.components.kind import Kind
 from formulations.components.registry import bundled_kinds, own_kinds
 from formulations.system.idle_keys import idle_keys
@@ -126,7 +126,7 @@ class SystemCase(Components):
     kinds: list[str] = key([], "Your own kinds of component: `.py` files, or installed modules.")
     time: Time = key(Time(), "The steps.")
     weather: Weather | None = key(None, "The site's weather, for PV and wind.")
-    finance: Finance = key(Finance(), "Discounting.")
+    finance: SiteFinance = key(SiteFinance(), "Discounting, tax, escalation and a loan.")
     currency: str = key("EUR", "A label for money; nothing is converted.")
     power_unit: Literal["W", "kW", "MW", "GW"] = key("kW", "Energy is this times an hour.")
     carrier_units: dict[str, str] = key({}, "Carriers not counted as energy: `{hydrogen: kg}`.")

@@ -1,22 +1,24 @@
 """Cooling of PV modules: more output from the same capacity, for some power and money."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from linopy import Model
+from pydantic import model_validator
 
-from formulations.components.common import Loader, fields, is_label, tabulate
-from formulations.components.finance import Finance, purchase_annuities
+from formulations.components.common import Loader, anywhere, fields, is_label, tabulate
+from formulations.components.finance import annuity
 from formulations.components.investment import capacity_of, for_each
+from formulations.components.purchases import Incentives, Purchase
 from modelkit.data.series import Series
 from modelkit.errors import InputError
-from modelkit.schema import Schema, key
+from modelkit.schema import key
 from modelkit.solve.modelling import add_cost
 
 
-class Cooling(Schema):
+class Cooling(Incentives):
     """Power and prices are per kW of the PV capacity that is cooled."""
 
     gain: Series = key(doc="Relative gain in efficiency: 0.1 is 10% more output.")
@@ -32,8 +34,16 @@ class Cooling(Schema):
         None, "For reporting: CO₂ that a kWh gained avoids; by default the grid's.", "kg/kWh"
     )
 
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.grant.check(self.capex)
+        return self
+
     def idle(self) -> dict[str, str]:
-        return {} if self.capex else {"lifetime": "there is no capex to pay again"}
+        if self.capex:
+            return {}
+        unpaid = dict.fromkeys(Incentives.model_fields, "there is no capex")
+        return unpaid | {"lifetime": "there is no capex to pay again"}
 
 
 def load(options: Mapping[str, Mapping[str, Cooling]], loader: Loader) -> xr.Dataset:
@@ -45,17 +55,21 @@ def load(options: Mapping[str, Mapping[str, Cooling]], loader: Loader) -> xr.Dat
             if "." in name or label in rows:
                 loader.problems.add(f"{where}: '{label}' must be a name of its own, with no dot.")
             gain = loader.series(spec.gain, f"{where}.gain", low=0, high=1)
-            rows[label] = _row(spec, loader.finance) | {"generator": generator, "gain": gain}
+            purchase = loader.purchases["cooled", label] = _purchase(spec)
+            cost = annuity(loader.finance, purchase.payments(loader.finance))
+            rows[label] = _row(spec) | {"generator": generator, "gain": gain, "annual_cost": cost}
     return tabulate("cooling", rows)
 
 
-def _row(spec: Cooling, finance: Finance) -> dict[str, Any]:
+def _purchase(spec: Cooling) -> Purchase:
+    grant = spec.grant.share * spec.capex + spec.grant.per_unit
+    return Purchase(spec.capex, spec.capex, spec.om, grant, spec.lifetime, incentives=spec)
+
+
+def _row(spec: Cooling) -> dict[str, Any]:
     optional = fields(spec, "share", "energy_value", "displaced_emissions")
-    return (
-        fields(spec, "own_use", "capex", "om")
-        | {name: np.nan if value is None else value for name, value in optional.items()}
-        | {"annual_cost": spec.capex * sum(purchase_annuities(finance, spec.lifetime)) + spec.om}
-    )
+    given = {name: np.nan if value is None else value for name, value in optional.items()}
+    return fields(spec, "own_use", "capex", "om") | given
 
 
 def fitted_to(site: xr.Dataset) -> xr.DataArray:
@@ -87,6 +101,14 @@ def with_choice(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     return site.assign(cooling_share=(result.cooled / size.where(size > 0)).fillna(0).clip(0, 1))
 
 
+def without_new(site: xr.Dataset) -> xr.Dataset:
+    """The site with only the cooling that it has: a given share, at no price."""
+    if "cooling" not in site.dims:
+        return site
+    new = site.cooling_share.isnull() | anywhere(site.cooling_capex > 0, "cooling")
+    return site.assign(cooling_share=site.cooling_share.where(~new, 0.0)) if new.any() else site
+
+
 def add(model: Model, site: xr.Dataset) -> Any:
     """A module takes one kind of cooling at most. Returns the added output."""
     if "scenario" in site.cooling_share.dims:
@@ -101,5 +123,5 @@ def add(model: Model, site: xr.Dataset) -> Any:
     if (given := site.cooling_share.notnull()).any():
         wanted = (capacity.fillna(0) * (fitted * site.cooling_share.fillna(0))).sum("generator")
         model.add_constraints(cooled == wanted, name="cooling_share", mask=given)
-    add_cost(model, "cooling", site.cost_factor * site.cooling_annual_cost * cooled)
+    add_cost(model, "cooling", site.basis_factor * site.cooling_annual_cost * cooled)
     return added_output(site, cooled)

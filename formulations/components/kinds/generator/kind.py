@@ -110,6 +110,9 @@ class Generators(Kind):
     def decided(self, site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         return cooling.with_choice(site, result)
 
+    def baseline(self, site: xr.Dataset) -> xr.Dataset:
+        return cooling.without_new(site)
+
     def refuse_rolling(self, name: str, spec: Generator) -> Iterable[str]:
         for option, cooled in spec.cooling.items():
             if cooled.share is None:
