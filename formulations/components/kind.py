@@ -9,6 +9,7 @@ from linopy import Model
 
 from formulations.components.common import Loader, add_up, rate_unit
 from formulations.components.investment import Sizing
+from modelkit.context import Context
 from modelkit.schema import Schema
 from modelkit.solve.core.solution import Solution
 
@@ -143,6 +144,24 @@ class Kind:
 
     def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[Any, Any]:
         """Result variables beyond `flows`, `state` and `saved`."""
+        return {}
+
+    def compare(
+        self,
+        result: xr.Dataset,
+        site: xr.Dataset,
+        plan: Callable[[xr.Dataset], xr.Dataset],
+        context: Context,
+    ) -> xr.Dataset:
+        """The result, with whatever takes another run. `plan` gives that of a changed site."""
+        return result
+
+    def sentences(self, result: xr.Dataset) -> list[str]:
+        """What the report's opening says of the kind. Only bundled kinds are asked."""
+        return []
+
+    def figures(self, result: xr.Dataset) -> Mapping[str, Any]:
+        """The kind's own plotly figures, by title. Only bundled kinds are asked."""
         return {}
 
     def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:

@@ -5,6 +5,8 @@ import plotly.graph_objects as go
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from formulations.components.kind import Kind
+from formulations.components.registry import bundled_kinds
 from formulations.system.operation_plots import operation_figures
 from modelkit.reporting.charts import cost_steps, explained, titled
 from modelkit.reporting.words import amount, listed
@@ -28,6 +30,7 @@ def consequences(result: xr.Dataset) -> list[str]:
         hours = result.duration * result.weight
         share = _mean(result, result.unserved * hours) / _mean(result, result["load"] * hours)
         found.append(f"{share:.2%} of the demand goes unserved{on_average}.")
+    found += [sentence for kind in _kinds(result) for sentence in kind.sentences(result)]
     if "cvar" in result:
         cost = "cost" if money == result.annual_cost.units else "life-cycle cost"
         found.append(
@@ -52,6 +55,10 @@ def consequences(result: xr.Dataset) -> list[str]:
     if result.attrs["status"] == "feasible":
         found.append(f"A better plan could save at most {result.attrs['gap']:.2%}.")
     return found
+
+
+def _kinds(result: xr.Dataset) -> list[Kind]:
+    return [kind for kind in bundled_kinds() if kind.dim in result.dims]
 
 
 def _decision(result: xr.Dataset) -> str:
@@ -88,6 +95,8 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
     if "point" in result.dims:
         found["Pareto front"] = _pareto(result)
     found |= operation_figures(result)
+    for kind in _kinds(result):
+        found |= kind.figures(result)
     found |= {"Capacities": _capacities(result), "Costs": cost_steps(result.cost)}
     if "scenario_cost" in result:
         found["Cost over the scenarios"] = _scenario_costs(result)

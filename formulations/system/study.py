@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import xarray as xr
 from linopy import Model
 
-from formulations.components.kind import AS_STATED, BuildOptions
+from formulations.components.kind import AS_STATED, BuildOptions, kinds_of
 from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
 from formulations.system.methods.choice import optimise
@@ -36,7 +37,8 @@ def finish(case: Case, site: xr.Dataset, model: Model) -> None:
 
 def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     if case.rolling:
-        return solve_rolling(case, site, context)
+        operate = partial(solve_rolling, case, context=context)
+        return _compared(operate(site), site, operate, context)
     return solve_site(case, site, lambda: load_every_step(case, context), context)
 
 
@@ -58,6 +60,7 @@ def solve_site(
         if error.status != "time_limit" or time.monotonic() > context.clock.deadline:
             raise
         result = plan(case, site, context)
+    result = _compared(result, site, lambda s: plan(case, s, context), context)
     if informed:
         with context.clock.share(1 / (1 + later)):
             values = value_of_information(
@@ -71,6 +74,15 @@ def solve_site(
         result = with_front(
             result, case.pareto, site, lambda s, options: plan(case, s, context, options), context
         )
+    return result
+
+
+def _compared(
+    result: xr.Dataset, site: xr.Dataset, run: Callable[[xr.Dataset], xr.Dataset], context: Context
+) -> xr.Dataset:
+    """The site's result, with what each kind sets beside it."""
+    for kind in kinds_of(site):
+        result = kind.compare(result, site, run, context)
     return result
 
 
