@@ -208,11 +208,14 @@ class _Cutter:
 
 def _column_steps(layout: Layout, count: int) -> np.ndarray:
     """The step of each column; -1 for one that has none."""
-    steps, time = np.full(count + 1, -1), layout.model.variables.indexes["time"]
+    timed = [v.indexes["time"] for _, v in layout.model.variables.items() if "time" in v.dims]
+    steps, times = np.full(count + 1, -1), max(timed, key=len)
     for name in layout.model.variables:
         columns: Any = layout.columns(name)
         if "time" in columns.dims:
-            steps[columns.transpose(..., "time").values] = time.get_indexer(columns.indexes["time"])
+            steps[columns.transpose(..., "time").values] = times.get_indexer(
+                columns.indexes["time"]
+            )
     return steps[:-1]
 
 
