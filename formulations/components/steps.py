@@ -1,7 +1,7 @@
 """The steps that operating variables run over, and how each follows the one before."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from linopy import Model
 
-from formulations.components.common import grid_of
+from formulations.components.common import grid_of, pick
 from modelkit.solve.modelling import add_cost
 
 
@@ -29,6 +29,12 @@ class Steps:
     def of(cls, site: xr.Dataset, *dims: str) -> Self:
         days = site.sizes.get("typical_day")
         return cls(grid_of(site, *dims, "time"), duration=site.duration, days=days)
+
+    @classmethod
+    def unbroken(cls, site: xr.Dataset, *dims: str) -> Self:
+        """The same, but typical days run on into each other if every real day is one of them."""
+        steps = cls.of(site, *dims)
+        return replace(steps, days=None) if steps.days == site.sizes.get("day") else steps
 
     def add(self, model: Model, name: str, lower: Any = 0, upper: Any = np.inf, **keys: Any) -> Any:
         return model.add_variables(lower, upper, list(self.coords), name=name, **keys)
@@ -61,6 +67,27 @@ class Steps:
         if start is None or not given.any():
             return earlier
         return 1.0 * ~given * earlier + 1.0 * given * start
+
+    def recent(self, value: Any, hours: xr.DataArray, cyclic: xr.DataArray) -> Any:
+        """The sum of `value` over the steps that began less than `hours` before each one did.
+
+        Where `cyclic`, and on typical days, the steps repeat, so that one may count several times.
+        """
+        index, duration = self._index("time"), np.asarray(self.duration)
+        period = len(index) // (self.days or 1)
+        lags = np.arange(min(period, max(1, int(np.ceil(hours.max() / duration.min())))))
+        step = np.arange(len(index))[:, None]
+        source = step - step % period + (step - lags) % period
+        begins, length = duration.cumsum() - duration, duration[:period].sum()
+        coords = [index, pd.Index(lags, name="lag")]
+        wrapped = xr.DataArray(source > step, coords)
+        age = wrapped * length + (begins[step] - begins[source])
+        times = np.ceil((hours * (1 - 1e-9) - age) / length).clip(min=0)
+        times = times.where(cyclic | bool(self.days), 1.0 * ((times > 0) & ~wrapped))
+        value, positions = value.rename({"time": "source"}), xr.DataArray(source, coords)
+        if isinstance(value, xr.DataArray):
+            return (times * value.isel(source=positions).drop_vars("source")).sum("lag")
+        return (times * pick(value, "source", positions).fillna(0)).sum("lag")
 
     def _index(self, dim: str) -> pd.Index:
         return next(index for index in self.coords if index.name == dim)

@@ -1,85 +1,37 @@
 """Storage. Capacity is energy; charge and discharge are measured on the network's side."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from linopy import Model
-from pydantic import BeforeValidator, model_validator
 
 from formulations.components.common import (
-    Attached,
     Loader,
     anywhere,
     fields,
     hours,
     tabulate,
+    units_of,
 )
 from formulations.components.investment import Sizing, capacity_of, for_each
-from formulations.components.kind import SEES_NO_YEAR, BuildOptions, Flow, Kind, State
-from formulations.components.kinds.storage import seasons
+from formulations.components.kind import SEES_NO_YEAR, BuildOptions, Flow, Kind, Saved, State
+from formulations.components.kinds.storage import ageing, seasons
 from formulations.components.kinds.storage.physics import Losses
+from formulations.components.kinds.storage.schema import Storage
 from formulations.components.kinds.storage.store import Store
 from formulations.components.steps import Steps
-from modelkit.schema import idle_if, key
+from modelkit.results.assemble import described
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
-
-
-def _cyclic_or_share(start: Any) -> Any:
-    if start != "cyclic" and not (isinstance(start, int | float) and 0 <= start <= 1):
-        raise ValueError(
-            f"should be cyclic, or a share of the capacity from 0 to 1, not {start!r}."
-        )
-    return start
-
-
-class Storage(Attached, Sizing):
-    alternatives = ("hours", "power")
-
-    charge_efficiency: float = key(1.0, "Stored per unit charged.", gt=0, le=1)
-    discharge_efficiency: float = key(1.0, "Delivered per unit taken from store.", gt=0, le=1)
-    self_discharge: float = key(0.0, "Share of the level lost each hour.", "1/h", ge=0, lt=1)
-    min_level: float = key(0.0, "Lowest level, as a share of the capacity.", ge=0, le=1)
-    max_level: float = key(1.0, "Highest level, as a share of the capacity.", ge=0, le=1)
-    start: Annotated[Literal["cyclic"] | float, BeforeValidator(_cyclic_or_share)] = key(
-        "cyclic", "Level before the first step, as a share; `cyclic` equals the last level."
-    )
-    end: float = key(0.0, "Least level after the last step, as a share.", ge=0, le=1)
-    hours: float | None = key(None, "Ties power to energy: power is capacity / hours.", "h", gt=0)
-    charge_hours: float | None = key(None, "The same, for charging alone.", "h", gt=0)
-    power: Sizing | None = key(None, "Sizes power apart, as the component `NAME_power`.")
-    wear_cost: float = key(0.0, "Per unit discharged.", "EUR/kWh", ge=0)
-    cycle_life: float | None = key(
-        None, "Full cycles that it lasts. More, within its lifetime, wear out capacity.", gt=0
-    )
-    power_step: float | None = key(None, "Most change of power between steps.", "kW", gt=0)
-    smoothing_cost: float = key(0.0, "On each change of power, per hour.", "EUR/kWh", ge=0)
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if not self.sized or (self.power and not self.power.sized):
-            raise ValueError("give existing or capex, for the energy and for any separate power.")
-        if max(self.min_level, self.end) > self.max_level:
-            raise ValueError("min_level and end cannot be above max_level.")
-        if self.start != "cyclic" and not self.min_level <= self.start <= self.max_level:
-            raise ValueError("start must lie between min_level and max_level.")
-        if self.cycle_life and self.replacement is None and self.capex is None:
-            raise ValueError("cycle_life needs capex or replacement, the price of what wears out.")
-        return self
-
-    def idle(self) -> dict[str, str]:
-        idle = super().idle()
-        for name in ("lifetime", "replacement") if self.cycle_life else ():
-            idle.pop(name, None)
-        return idle | idle_if(self.end <= self.min_level, "end", "min_level is as high")
 
 
 def reach(site: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """The most that charge or discharge alone can be, per unit of capacity."""
     fill = site.storage_max_level / site.duration / site.storage_charge_efficiency
     drain = site.storage_max_level / site.duration * site.storage_discharge_efficiency
+    drain = drain.where(~_has_inflow(site), np.inf)  # An inflow can pass straight through.
     rates = site.storage_charge_rate, site.storage_discharge_rate
     return (
         fill.where((rates[0] == 0) | (fill < rates[0]), rates[0]),
@@ -95,10 +47,11 @@ class Stores(Kind):
         Flow("charge", "storage charge", -1, " charge", "discharge", lambda site: reach(site)[0]),
     )
     state = (State("level", "storage level at the end of the step", "amount"),)
+    saved = (Saved("spill", "inflow that is not stored"),)
     least_variables = 3
-    prices = ("wear_cost", "overuse_cost", "smoothing_cost")
-    yearly_rows = ("cycle_life",)
-    ties_days = (*seasons.BOUNDARIES, "day_level")
+    prices = ("wear_cost", "overuse_cost", "smoothing_cost", "spill_cost")
+    yearly_rows = ("cycle_life", "cycle_limit", "cycle_fade")
+    ties_days = (*seasons.BOUNDARIES, "day_level", "faded")
 
     def sizings(self, spec: Storage, loader: Loader) -> dict[str, tuple[Sizing, str]]:
         power = {".power": (spec.power, loader.flow_unit(spec.carrier))} if spec.power else {}
@@ -109,8 +62,12 @@ class Stores(Kind):
             name: loader.place(spec)
             | fields(spec, "charge_efficiency", "discharge_efficiency", "self_discharge")
             | fields(spec, "min_level", "max_level", "end", "wear_cost", "smoothing_cost")
-            | _ageing(spec, loader)
+            | fields(spec, "spill_cost", "can_charge")
+            | ageing.load(spec, loader)
             | {
+                "inflow": loader.series(
+                    spec.inflow, f"storage.{name}.inflow", loader.flow_unit(spec.carrier), low=0
+                ),
                 "power_step": spec.power_step or np.inf,
                 "cyclic": spec.start == "cyclic",
                 "start": 0.0 if spec.start == "cyclic" else spec.start,
@@ -123,25 +80,26 @@ class Stores(Kind):
         return tabulate("storage", rows)
 
     def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
-        store = Store.add(model, Steps.of(site, "storage"), _losses(site))
+        most_charge = xr.where(site.storage_can_charge, np.inf, 0)
+        store = Store.add(model, Steps.of(site, "storage"), _losses(site), most_charge)
+        inflow, usable = _take_inflow(store, site), ageing.usable_capacity(store, site)
         opens = store.steps.first & ~site.storage_cyclic
         if "typical_day" in site.dims:
             opening, spread = seasons.link_days(model, site, options)
-            store.carry_level(opening, seasons.first_steps(site))
-            _limit_level(model, site, spread, 0)
+            store.carry_level(opening, seasons.first_steps(site), inflow)
+            _limit_level(model, site, usable, spread, 0)
         else:
             start = (
                 site.storage_start * capacity_of(model, site, "storage") if opens.any() else None
             )
-            store.carry_level(start, opens)
-            _limit_level(model, site, 0, site.storage_end)
+            store.carry_level(start, opens, inflow)
+            _limit_level(model, site, usable, 0, site.storage_end)
         steady = np.isfinite(site.storage_power_step) | (site.storage_smoothing_cost > 0)
         if steady.any():  # A store that is given a start level starts at rest.
             price = site.cost_factor * hours(site) * site.storage_smoothing_cost
             mask = anywhere(steady, "storage")
             store.limit_power_steps(site.storage_power_step, price, 0, opens, mask)
-        if site.storage_overuse_cost.any():
-            _wear_out(store, site)
+        ageing.limit_cycles(store, site)
         _limit_power(model, site)
         if site.storage_wear_cost.any():
             add_cost(
@@ -151,21 +109,29 @@ class Stores(Kind):
             )
 
     def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[Any, Any]:
-        return seasons.report(model, solution, site) if "typical_day" in site.dims else {}
+        found = ageing.report(model, solution, site, _losses(site))
+        if site.storage_inflow.any():
+            units = units_of(site, "rate")
+            found["inflow"] = described(site.storage_inflow, units, "inflow to the store")
+        if "typical_day" in site.dims:
+            return seasons.report(model, solution, site).assign(found)
+        return found
 
     def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
         size = for_each(result.capacity, site, "storage")
-        low, high = site.storage_min_level * size, site.storage_max_level * size
+        low = site.storage_min_level * size
+        high = site.storage_max_level * result.get("usable_capacity", size)
         level = result.get("year_level", result.level)
         before = result.level.roll(time=1)
         after = _losses(site).after(before, result.charge, result.discharge, site.duration)
+        after = after + site.duration * (site.storage_inflow - result.get("spill", 0))
         within = ~(
             seasons.first_steps(site) if "typical_day" in site.dims else Steps.of(site).first
         )
         return {
             "a storage limit": level - level.clip(low, high),
             "a storage level": within * (result.level - after),
-        }
+        } | ageing.check(result, site, _losses(site))
 
     def outlasts_a_day(self, site: xr.Dataset) -> bool:
         return bool((site.storage_discharge_rate < 1 / 24).any())
@@ -173,8 +139,14 @@ class Stores(Kind):
     def refuse_rolling(self, name: str, spec: Storage) -> Iterable[str]:
         if spec.start == "cyclic":
             yield f"storage.{name}.start: rolling needs a share, such as 0.5, not cyclic."
-        if spec.cycle_life:
-            yield f"storage.{name}.cycle_life: {SEES_NO_YEAR}"
+        for key in ("cycle_life", "cycle_fade"):
+            if getattr(spec, key):
+                yield f"storage.{name}.{key}: {SEES_NO_YEAR}"
+        if spec.max_cycles is not None:
+            yield (
+                f"storage.{name}.max_cycles: no window of rolling sees a whole year. Set "
+                "max_daily_cycles instead."
+            )
 
     def end_targets(self, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
         capacity = for_each(site.component_existing, site, "storage")
@@ -187,33 +159,24 @@ def _losses(site: xr.Dataset) -> Losses:
     return Losses(*(site[f"storage_{name}"] for name in names))
 
 
-def _ageing(spec: Storage, loader: Loader) -> dict[str, float]:
-    """The cycles a year that the lifetime allows, and the price of a unit discharged beyond."""
-    usable = spec.max_level - spec.min_level
-    if not (spec.cycle_life and usable):
-        return {"free_cycles": 0.0, "overuse_cost": 0.0}
-    price = (spec.capex or 0.0) if spec.replacement is None else spec.replacement
-    cycles = Losses(discharge_efficiency=spec.discharge_efficiency).cycled(1.0, usable)
-    return {
-        "free_cycles": spec.cycle_life / (spec.lifetime or loader.finance.years),
-        "overuse_cost": price * cycles / spec.cycle_life,
-    }
+def _has_inflow(site: xr.Dataset) -> xr.DataArray:
+    return anywhere(site.storage_inflow > 0, "storage")
 
 
-def _wear_out(store: Store, site: xr.Dataset) -> None:
-    """Discharge beyond the free cycles is paid for. It is booked by step, so days stay apart."""
-    model, ages = store.model, anywhere(site.storage_overuse_cost > 0, "storage")
-    overuse = store.steps.add(model, "overuse", mask=ages)
-    usable = (site.storage_max_level - site.storage_min_level).where(ages, 1)
-    cycled = store.losses.cycled((hours(site) * (store.discharge - overuse)).sum("time"), usable)
-    free = site.storage_free_cycles * capacity_of(model, site, "storage")
-    model.add_constraints(cycled <= free, name="cycle_life", mask=ages)
-    add_cost(model, "wear", site.cost_factor * hours(site) * site.storage_overuse_cost * overuse)
+def _take_inflow(store: Store, site: xr.Dataset) -> Any:
+    """The inflow that is not spilled; None if no store has any."""
+    if not (fed := _has_inflow(site)).any():
+        return None
+    spill = store.steps.add(store.model, "spill", 0, site.storage_inflow, mask=fed)
+    if site.storage_spill_cost.any():
+        price = site.cost_factor * hours(site) * site.storage_spill_cost
+        add_cost(store.model, "spill", price * spill)
+    return -spill.fillna(0) + site.storage_inflow
 
 
-def _limit_level(model: Model, site: xr.Dataset, spread: Any, end: Any) -> None:
+def _limit_level(model: Model, site: xr.Dataset, usable: Any, spread: Any, end: Any) -> None:
     level, capacity = model.variables["level"], capacity_of(model, site, "storage")
-    model.add_constraints(level + spread <= site.storage_max_level * capacity, name="maximum_level")
+    model.add_constraints(level + spread <= site.storage_max_level * usable, name="maximum_level")
     least = np.maximum(site.storage_min_level, end * (site.time == site.time[-1]))
     if least.any():
         model.add_constraints(level >= least * capacity, name="minimum_level", mask=least > 0)
@@ -226,7 +189,7 @@ def _limit_power(model: Model, site: xr.Dataset) -> None:
         flow, rate = model.variables[name], site[f"storage_{name}_rate"]
         # Without any limit, a lossy store could burn energy without end at a negative price.
         if (endless := lossy & (rate == 0) & ~apart).any():
-            rate = rate.where(~endless, alone)
+            rate = rate.where(~(endless & np.isfinite(alone)), alone)
         if (tied := anywhere(rate > 0, "storage")).any():
             model.add_constraints(flow <= rate * capacity, name=f"{name}_limit", mask=tied)
         if apart.any():

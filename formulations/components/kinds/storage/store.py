@@ -35,10 +35,15 @@ class Store:
         discharge = steps.add(model, "discharge", 0, most_discharge)
         return cls(model, steps, losses, charge, discharge, steps.add(model, "level", *levels))
 
-    def carry_level(self, start: Any = None, where: Any = None) -> None:
-        """Each level follows from the one before, which is found as in `Steps.previous`."""
+    def carry_level(self, start: Any = None, where: Any = None, inflow: Any = None) -> None:
+        """Each level follows from the one before, which is found as in `Steps.previous`.
+
+        `inflow` is a power that reaches the store from outside the network, without any loss.
+        """
         before = self.steps.previous(self.level, start, where)
         after = self.losses.after(before, self.charge, self.discharge, self.steps.duration)
+        if inflow is not None:
+            after = after + self.steps.duration * inflow
         self.model.add_constraints(self.level - after == 0, name="storage_continuity")
 
     def limit_power_steps(

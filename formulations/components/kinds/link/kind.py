@@ -16,6 +16,7 @@ from formulations.components.common import (
 )
 from formulations.components.investment import Sizing, capacity_of
 from formulations.components.kind import BuildOptions, Flow, Kind
+from formulations.components.kinds.link import kirchhoff
 from modelkit.schema import key
 from modelkit.solve.modelling import add_cost
 
@@ -24,10 +25,13 @@ class Link(Sizing):
     source: str = key(doc="The node that forward flow leaves.", alias="from")
     to: str = key(doc="The node that it reaches.")
     carrier: str = key("electricity", "What flows.")
-    length: float = key(1.0, "Multiplies `loss` and the sizing costs.", gt=0)
+    length: float = key(1.0, "Multiplies `loss`, `reactance` and the sizing costs.", gt=0)
     loss: float = key(0.0, "Share of the flow lost, per unit of length.", ge=0, lt=1)
     one_way: bool = key(False, "Allow forward flow only.")
     marginal_cost: float = key(0.0, "Per unit sent.", "EUR/kWh", ge=0)
+    reactance: float | None = key(
+        None, "Per unit of length, in any one unit. Such links obey Kirchhoff's voltage law.", gt=0
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -40,7 +44,7 @@ class Link(Sizing):
     def idle(self) -> dict[str, str]:
         priced = self.capex or self.annual_cost or self.fixed_cost or self.om
         reason = {"length": "the link has no loss and no costs to multiply"}
-        return super().idle() | ({} if priced or self.loss else reason)
+        return super().idle() | ({} if priced or self.loss or self.reactance else reason)
 
 
 class Links(Kind):
@@ -72,9 +76,12 @@ class Links(Kind):
         rows = {
             name: fields(spec, "to", "carrier", "one_way", "marginal_cost")
             | {"from": spec.source, "efficiency": 1 - spec.loss * spec.length}
+            | kirchhoff.load(spec, (spec.reactance or 0.0) * spec.length)
             for name, spec in specs.items()
         }
-        return tabulate("link", rows)
+        table = tabulate("link", rows)
+        kirchhoff.note_surprises(table, specs, loader.context)
+        return table
 
     def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
         forward = add_flow(model, site, "forward", "link")
@@ -85,3 +92,7 @@ class Links(Kind):
         if site.link_marginal_cost.any():
             price = site.cost_factor * hours(site) * site.link_marginal_cost
             add_cost(model, "transport", price * (forward + backward))
+        kirchhoff.add(model, site, forward - backward)
+
+    def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        return kirchhoff.check(result, site)

@@ -1,17 +1,15 @@
 """Converters: one carrier in, one or more out, along straight part-load lines."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from linopy import Model
-from pydantic import model_validator
 
+from formulations.components import ramps
 from formulations.components.common import (
-    Impact,
     Loader,
-    Placed,
     add_flow,
     anywhere,
     fields,
@@ -22,65 +20,13 @@ from formulations.components.common import (
 )
 from formulations.components.investment import Sizing, capacity_of, for_each
 from formulations.components.kind import BuildOptions, Flow, Kind, Saved
-from modelkit.data.series import Series, constant
-from modelkit.errors import suggest
-from modelkit.schema import Schema, key
+from formulations.components.kinds.converter import commitment
+from formulations.components.kinds.converter.schema import Converter
+from formulations.components.kinds.converter.units import Units, odd_size, switch
+from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
 
 _HIGHEST_COP = 15.0
-
-
-class Output(Schema):
-    """A number or a series stands for `efficiency`."""
-
-    efficiency: Series = key(doc="Output per unit of input; a heat pump's COP.")
-    offset: float = key(0.0, "Added output per unit of running capacity; may be negative.")
-    min_recovered: float = key(1.0, "Share that must be used; the rest may be vented.", ge=0, le=1)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand_shorthand(cls, given: Any) -> Any:
-        is_series = not isinstance(given, dict) or given.keys() & Series.model_fields.keys()
-        return {"efficiency": given} if is_series and not isinstance(given, cls) else given
-
-
-class Converter(Placed, Sizing, Impact):
-    input: str = key(doc="The carrier consumed.")
-    outputs: dict[str, Output] = key(doc="The carriers produced.", min_length=1)
-    rated_on: str | None = key(None, "Carrier that capacity and costs refer to; else the input.")
-    availability: Series = key(constant(1), "Most flow per unit of capacity.")
-    marginal_cost: Series = key(constant(0), "Per unit of the rated carrier.", "EUR/kWh")
-    min_load: float = key(0.0, "Least flow per unit of running capacity.", ge=0, le=1)
-    idle_input: float = key(0.0, "Input per unit of running capacity that yields nothing.", ge=0)
-    running_cost: float = key(0.0, "Per unit of running capacity.", "EUR/kW/h", ge=0)
-
-    @property
-    def switched(self) -> bool:
-        """Whether being on or off matters."""
-        offsets = (output.offset for output in self.outputs.values())
-        return bool(self.min_load or self.idle_input or self.running_cost or any(offsets))
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if self.input in self.outputs:
-            raise ValueError(f"'{self.input}' is both its input and an output; use a link.")
-        if self.rated_on not in (None, self.input, *self.outputs):
-            hint = suggest(self.rated_on, [self.input, *self.outputs])
-            raise ValueError(f"rated_on must be its input or an output. {hint}")
-        bounded = self.max is not None or self.module or any(self.uses.values())
-        if self.switched and not bounded and (self.expandable or not self.sized):
-            raise ValueError("to switch on and off it needs existing alone, a module size or max.")
-        if self.availability != constant(1) and not self.sized:
-            raise ValueError("availability is a share of its capacity: give existing or capex.")
-        return self
-
-    def idle(self) -> dict[str, str]:
-        idle = super().idle()
-        if self.switched:  # Modules then switch one by one.
-            idle.pop("module", None)
-        if not self.sized and self.marginal_cost == constant(0):
-            idle["rated_on"] = "the converter has no capacity and no marginal_cost"
-        return idle
 
 
 class Converters(Kind):
@@ -89,6 +35,7 @@ class Converters(Kind):
     flows = (Flow("converter_flow", "converter output (+) or input (-)", 1, direction="direction"),)
     saved = (Saved("vented", "converter output that is vented"), Saved("on", "units running", "1"))
     prices = ("price", "running_cost")
+    headline = ("yearly_starts",)
 
     def ports(self, spec: Converter) -> Iterable[tuple[str | None, str]]:
         return [(spec.node, carrier) for carrier in (spec.input, *spec.outputs)]
@@ -102,6 +49,8 @@ class Converters(Kind):
         rows = {
             name: fields(spec, "input", "min_load", "running_cost", "switched")
             | fields(spec, "emissions", "primary_energy")
+            | fields(spec, "start_cost", "min_up_time", "min_down_time")
+            | ramps.load(spec, loader)
             | {
                 "node": spec.node or loader.default_node,
                 "rated_on": spec.rated_on or spec.input,
@@ -120,9 +69,13 @@ class Converters(Kind):
 
     def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
         add_flow(model, site, "conversion", "converter")
-        running = _switch(model, site) if site.converter_switched.any() else None
+        running = None
+        if site.converter_switched.any():
+            running = switch(model, site)
+            commitment.add(model, site)
         rated = _flow_of(model, site, site.converter_rated_on)
         _limit_load(model, site, rated, running)
+        ramps.limit(model, site, "converter", rated, running)
         if site.converter_price.any():
             price = site.cost_factor * hours(site) * site.converter_price
             add_cost(model, "conversion", price * rated)
@@ -134,6 +87,23 @@ class Converters(Kind):
 
     def impact(self, model: Model, site: xr.Dataset) -> Any:
         return _flow_of(model, site, site.converter_input)
+
+    def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[Any, Any]:
+        return commitment.report(model, solution, site)
+
+    def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        rated = _rated(result, site)
+        leap: Any = 0.0
+        if "on" in result:  # Units of two sizes may change places while their number stays.
+            change = result.on - ramps.before(site, "converter", result.on, 0)
+            leap = site.converter_min_load * ((abs(change) > 0.5) | Units.of(site).odd)
+        return ramps.check(result, site, "converter", rated, leap) | commitment.check(result, site)
+
+    def dearest(self, site: xr.Dataset) -> float:
+        return max(super().dearest(site), commitment.dearest(site))
+
+    def outlasts_a_day(self, site: xr.Dataset) -> bool:
+        return bool((site.converter_min_up_time + site.converter_min_down_time > 24).any())
 
     def switches(self, site: xr.Dataset) -> int:
         return int(site.converter_switched.sum())
@@ -147,17 +117,16 @@ def _note_guesses(spec: Converter, where: str, loader: Loader) -> None:
             f"{where} yields {free[0]} from no input at all, through its offset. Give it "
             "idle_input, or a higher min_load, unless that is meant."
         )
-    if spec.switched and _odd_size(spec.existing or 0.0, spec.module or 0.0):
+    if spec.committed and not (spec.min_load or spec.idle_input or spec.running_cost):
+        loader.context.note(
+            f"{where} can stay on with no output and at no cost, so it need never start again. "
+            "Give it min_load, idle_input or running_cost."
+        )
+    if spec.switched and odd_size(spec.existing or 0.0, spec.module or 0.0):
         loader.context.note(
             f"{where}.existing is no whole number of modules, so it runs as one unit of "
             f"{spec.existing:g}."
         )
-
-
-def _odd_size(existing: Any, module: Any) -> Any:
-    """Whether what exists is no whole number of modules."""
-    count = existing / (module + (module == 0))
-    return (module > 0) & (abs(count - np.round(count)) > 1e-6 * count)
 
 
 def _lines(specs: Mapping[str, Converter], loader: Loader) -> xr.Dataset:
@@ -199,36 +168,27 @@ def _flow_of(model: Model, site: xr.Dataset, carrier: xr.DataArray) -> Any:
     return _line(model, slope.sum("carrier"), offset.sum("carrier"))
 
 
-def _switch(model: Model, site: xr.Dataset) -> Any:
-    """Running capacity: a whole number of modules, or else all or none of the capacity."""
-    switched, capacity = site.converter_switched, capacity_of(model, site, "converter")
-    module = for_each(site.component_module_size, site, "converter")
-    least = for_each(site.component_min, site, "converter")
-    most = for_each(site.component_max, site, "converter")
-    # One unit of known size is a module too, and needs no big-M.
-    module = module.where(module > 0, most.where(least == most, 0))
-    modular, existing = module > 0, for_each(site.component_existing, site, "converter")
-    odd = switched & _odd_size(existing, for_each(site.component_module_size, site, "converter"))
-    units = np.floor((most - odd * existing) / module.where(modular, 1) + 1e-6).where(modular, 1)
-    on = add_flow(model, site, "on", "converter", units + odd, integer=True, mask=switched)
-    running = add_flow(model, site, "running", "converter", mask=switched)
-    model.add_constraints(running <= capacity, name="running_limit")
-    in_modules = module * on
-    if odd.any():  # What exists is one of the units that are on, at its own size.
-        old = add_flow(model, site, "existing_on", "converter", 1, integer=True, mask=odd)
-        model.add_constraints(old <= on, name="existing_is_a_unit")
-        model.add_constraints(module * (on - old) <= capacity - existing, name="new_modules_on")
-        in_modules = in_modules + ((existing - module) * old).fillna(0)
-    if (switched & modular).any():
-        model.add_constraints(running == in_modules, name="running_modules", mask=modular)
-    if (whole := switched & ~modular).any():
-        big = most.where(whole, 0)
-        model.add_constraints(running <= big * on, name="off_means_idle", mask=whole)
-        model.add_constraints(running >= capacity - big * (1 - on), name="on_means_all", mask=whole)
-    if site.converter_running_cost.any():
-        price = site.cost_factor * hours(site) * site.converter_running_cost
-        add_cost(model, "conversion", price * running)
-    return running
+def spare(model: Model, site: xr.Dataset) -> tuple[Any, Any]:
+    """The rated flow that the running units could add, and their capacity."""
+    size = capacity_of(model, site, "converter").fillna(0)
+    if "running" in model.variables:
+        size = 1.0 * ~site.converter_switched * size + model.variables["running"].fillna(0)
+    rated = _flow_of(model, site, site.converter_rated_on)
+    return site.converter_availability * size - rated, size
+
+
+def most_spare(result: xr.Dataset, site: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The same from a result, in which units of two sizes count as the larger."""
+    size, units = for_each(result.capacity, site, "converter").fillna(0), Units.of(site)
+    if "on" in result:
+        unit = np.maximum(units.module, units.odd * units.existing).where(units.module > 0, size)
+        size = np.minimum(unit * result.on, size).where(site.converter_switched, size)
+    return site.converter_availability * size - _rated(result, site), size
+
+
+def _rated(result: xr.Dataset, site: xr.Dataset) -> xr.DataArray:
+    gross = abs(result.converter_flow) + result.get("vented", 0)
+    return (is_label(site, "carrier", site.converter_rated_on) * gross).sum("carrier")
 
 
 def _limit_load(model: Model, site: xr.Dataset, rated: Any, running: Any) -> None:

@@ -1,0 +1,1 @@
+"""Converters, and how their units switch on and off."""

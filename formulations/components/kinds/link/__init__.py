@@ -1,0 +1,1 @@
+"""Links between nodes, and the physics of a meshed network."""

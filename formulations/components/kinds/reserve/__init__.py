@@ -1,0 +1,1 @@
+"""Operating reserve, and the components that can hold it."""
