@@ -103,6 +103,8 @@ class Kind:
     yearly_rows: ClassVar[tuple[str, ...]] = ()
     #: Its binary variables that each scenario decides once. Decomposition picks them in the master.
     regimes: ClassVar[tuple[str, ...]] = ()
+    #: Its variables that throw away what a later rolling window might use. A window avoids them.
+    wasted: ClassVar[tuple[str, ...]] = ()
     #: Its result variables that the terminal shows.
     headline: ClassVar[tuple[str, ...]] = ()
 

@@ -1,5 +1,7 @@
 """Operate an existing system with limited foresight, in a rolling horizon."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -13,6 +15,9 @@ from modelkit.solve.core.program import Program
 from modelkit.solve.horizon.rolling import spans
 from modelkit.solve.horizon.windows import Targets, solve_in_windows
 
+#: What waste costs a window, as a share of the lowest price in the model.
+_TIE_BREAK = 1e-3
+
 
 def solve_rolling(case: SystemCase, site: xr.Dataset, context: Context) -> xr.Dataset:
     """The result of a `system` case, in which each step is decided within its window alone."""
@@ -24,10 +29,12 @@ def solve_rolling(case: SystemCase, site: xr.Dataset, context: Context) -> xr.Da
     windows = spans(site.duration.values, rolling.horizon, rolling.step or rolling.horizon / 2)
     times = site.indexes["time"].tz_localize("UTC").tz_convert(site.timezone)
     pairs = opposite_flows(program.layout, site)
-    ends = _end_targets(program, site)
+    ends, costs = _end_targets(program, site), program.data.cost.copy()
+    _discourage_waste(program, site)
     solution = solve_in_windows(
         program, pairs, windows, times, context, ends, rolling.prorate_peaks
     )
+    solution = replace(solution, objective=float(costs @ solution.x))
     result = read_result(model, solution, site)
     check_result(result, site)
     return result.assign_attrs(status="simulated")
@@ -51,6 +58,15 @@ def _refuse_what_needs_the_whole_period(case: SystemCase, site: xr.Dataset) -> N
         if cap is not None:
             problems.add(f"caps.{name}: {SEES_NO_YEAR}")
     problems.raise_any()
+
+
+def _discourage_waste(program: Program, site: xr.Dataset) -> None:
+    """A window that has no use for an inflow could as well spill it. The next one may need it."""
+    assert program.layout
+    wasted = program.layout.flat_columns(*(name for kind in kinds_of(site) for name in kind.wasted))
+    costs = program.data.cost
+    if (free := wasted[costs[wasted] == 0]).size:
+        program.set_costs(free, _TIE_BREAK * abs(costs[costs != 0]).min() if costs.any() else 1.0)
 
 
 def _end_targets(program: Program, site: xr.Dataset) -> Targets:

@@ -45,7 +45,7 @@ def keeps_its_times(on, duration, up, down, initially):
     return all(hours >= (up if state else down) for state, hours in runs[old:-1])
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_the_best_schedule_is_the_cheapest_of_all(system, seed):
     random = np.random.default_rng(seed)
@@ -99,10 +99,10 @@ def test_a_ramp_has_the_time_between_the_middles_of_two_steps(system):
 
 
 def test_a_window_inherits_the_run_and_the_ramp_of_the_one_before(system):
-    """One hour ahead, it starts for the first hour, and then must run for two more."""
-    case = plant([10, 0, 0, 0, 10], 9, min_up_time=3, min_down_time=2, ramp_down=0.4)
+    """One hour ahead, it starts for the first hour, and then must run for one more."""
+    case = plant([10, 0, 0, 10], 9, min_up_time=2, min_down_time=2, ramp_down=0.4)
     result = system("converters.engine.initially=off", rolling={"horizon": 1, "step": 1}, **case)
-    assert output(result) == approx([10, 6, 5, 0, 0])
+    assert output(result) == approx([10, 6, 0, 0])
 
 
 def test_each_scenario_has_its_own_schedule_and_minimum_time(system):

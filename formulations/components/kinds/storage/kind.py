@@ -48,6 +48,7 @@ class Stores(Kind):
     )
     state = (State("level", "storage level at the end of the step", "amount"),)
     saved = (Saved("spill", "inflow that is not stored"),)
+    wasted = ("spill",)
     least_variables = 3
     prices = ("wear_cost", "overuse_cost", "smoothing_cost", "spill_cost")
     yearly_rows = ("cycle_life", "cycle_limit", "cycle_fade")
