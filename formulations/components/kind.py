@@ -105,6 +105,8 @@ class Kind:
     regimes: ClassVar[tuple[str, ...]] = ()
     #: Its variables that throw away what a later rolling window might use. A window avoids them.
     wasted: ClassVar[tuple[str, ...]] = ()
+    #: Pairs of its variables, other than flows, that never run together. Each has an upper bound.
+    opposites: ClassVar[tuple[tuple[str, str], ...]] = ()
     #: Its result variables that the terminal shows.
     headline: ClassVar[tuple[str, ...]] = ()
 
@@ -178,6 +180,18 @@ class Kind:
         """The site as the kind runs today, which a plan is compared with. Capacities are set
         already. If nothing changes, return `site` itself, which saves building a second model."""
         return site
+
+    def align(self, sites: Mapping[str, xr.Dataset]) -> Mapping[str, xr.Dataset]:
+        """The scenarios' sites, with the same labels where the kind lets them differ."""
+        return sites
+
+    def stress(self, site: xr.Dataset) -> list[xr.DataArray]:
+        """Figures for each day, over `time`. Typical days keep the day of the highest as it is."""
+        return []
+
+    def window_floors(self, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        """What its variables should have reached in the last step of a rolling window."""
+        return {}
 
     def dearest(self, site: xr.Dataset) -> float:
         """The most that one unit of energy can cost or earn here. Penalties are set above it."""

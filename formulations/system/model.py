@@ -126,4 +126,9 @@ def opposite_flows(layout: Layout, site: xr.Dataset) -> Pairs:
             flat = [a.broadcast_like(first).transpose(*first.dims).values.ravel() for a in arrays]
             both = (flat[0] >= 0) & (flat[1] >= 0)
             found.append(tuple(np.stack([flat[i][both], flat[i + 1][both]]) for i in (0, 2, 4)))
+        for names in kind.opposites:
+            if all(name in layout.model.variables for name in names):
+                columns = np.stack([layout.columns(name).values.ravel() for name in names])
+                columns = columns[:, (columns >= 0).all(axis=0)]
+                found.append((columns, np.ones(columns.shape), np.full_like(columns, -1)))
     return Pairs(*(np.concatenate(part, axis=1) for part in zip(*found, strict=True)))

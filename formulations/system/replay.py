@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.common import ACCOUNTS, hours
-from formulations.components.kind import AS_STATED, BuildOptions, switches, with_choices
+from formulations.components.kind import AS_STATED, BuildOptions, kinds_of, switches, with_choices
 from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.operation import decided, operate
 from formulations.system.model import add_components, finish_model
@@ -40,9 +40,10 @@ def with_replay(
     finally:
         context.inputs = offered
     headline = "replay_cost aggregation_error"
-    if "replay_shortfall" in found and found.replay_shortfall.max() > 0:
-        context.note("On some real days the design cannot meet the demand: see replay_shortfall.")
-        headline += "" if "scenario" in site.dims else " replay_shortfall"
+    for name in map(str, found):
+        if name.endswith("_shortfall") and found[name].max() > 0:
+            context.note(f"On some real days the design cannot meet the demand: see {name}.")
+            headline += "" if "scenario" in site.dims else f" {name}"
     largest_load = float((hours(site) * site.get("demand_power", 0)).sum("time").max())
     for name in ACCOUNTS:
         cap = site[f"{name}_cap"]
@@ -62,22 +63,33 @@ def _with_least_shortfall(
         options = with_soft_caps(AS_STATED, site, 100 * dearest)
         options = replace(options, shortfall_penalty=factor * dearest)
         solution = _solve(case, site, context, options)
-        if not (short := float(_shortfall(solution, site).sum())):
+        if not (short := _total_shortfall(solution, site)):
             break
         if least is None:
             alone = replace(with_soft_caps(AS_STATED, site, 0), shortfall_penalty=1.0)
-            least = float(_shortfall(_solve(case, site, context, alone, costs=False), site).sum())
+            least = _total_shortfall(_solve(case, site, context, alone, costs=False), site)
         if short <= 1.001 * least:
             break
     return _report(solution, site, result, case.risk)
 
 
-def _shortfall(solution: Solution, site: xr.Dataset) -> xr.DataArray:
-    """Each demand's energy that goes short in a year, cleared of rounding errors."""
-    if "demand" not in site.dims:
-        return xr.DataArray(0.0)
-    short = (hours(site) * solution.value("shortfall")).sum("time")
-    return short.where(short > 1e-9 * (hours(site) * site.demand_power).sum("time"), 0.0)
+def _shortfalls(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The energy that goes short in a year, cleared of rounding errors.
+
+    A demand's variable is `shortfall`, and any other kind's is `DIM_shortfall`.
+    """
+    assert solution.layout
+    variables, found = solution.layout.model.variables, {}
+    for name in ("shortfall", *(f"{kind.dim}_shortfall" for kind in kinds_of(site))):
+        if name in variables:
+            short = (hours(site) * solution.value(name)).sum("time")
+            most = (hours(site) * variables[name].upper).sum("time")
+            found[name] = short.where(short > 1e-9 * most, 0.0)
+    return found
+
+
+def _total_shortfall(solution: Solution, site: xr.Dataset) -> float:
+    return sum(float(short.sum()) for short in _shortfalls(solution, site).values())
 
 
 def _solve(
@@ -113,10 +125,9 @@ def _report(solution: Solution, site: xr.Dataset, result: xr.Dataset, risk: Risk
         "replay_cost": (cost, result.cost.units, "cost over all real days"),
         "aggregation_error": (error, "1", "relative error of the cost on typical days"),
     }
-    if "shortfall" in model.variables:
-        short = _shortfall(solution, site)
+    for name, short in _shortfalls(solution, site).items():
         units = " or ".join(f"{unit}/a" for unit in dict.fromkeys(site.carrier_unit.values))
-        found["replay_shortfall"] = (short, units, "demand that cannot be met on real days")
+        found[f"replay_{name}"] = (short, units, "demand that cannot be met on real days")
     for name in filter(result.__contains__, ACCOUNTS):
         title = f"{name.replace('_', ' ')} over all real days"
         found[f"replay_{name}"] = (solution.value(name), result[name].units, title)

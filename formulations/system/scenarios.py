@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from formulations.components.common import Loader
+from formulations.components.kind import kinds_of
 from formulations.system.draws import Draws
 from formulations.system.inputs import assemble_site, make_loader
 from formulations.system.schema import SystemCase
@@ -125,6 +126,8 @@ def stack(
     sites: Mapping[str, xr.Dataset], probability: np.ndarray, numbered: bool = False
 ) -> xr.Dataset:
     """Join sites of the same layout. Arrays that are the same in all of them stay as they are."""
+    for kind in kinds_of(next(iter(sites.values()))):
+        sites = kind.align(sites)
     first, *others = sites.values()
     for name, site in sites.items():
         same = site.indexes.keys() == first.indexes.keys()

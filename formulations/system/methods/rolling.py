@@ -11,6 +11,7 @@ from formulations.system.result import check_result, read_result
 from formulations.system.schema import Rolling, SystemCase
 from modelkit.context import Context
 from modelkit.errors import Problems
+from modelkit.solve.core.matrices import select
 from modelkit.solve.core.program import Program
 from modelkit.solve.horizon.rolling import spans
 from modelkit.solve.horizon.windows import Targets, solve_in_windows
@@ -31,8 +32,9 @@ def solve_rolling(case: SystemCase, site: xr.Dataset, context: Context) -> xr.Da
     pairs = opposite_flows(program.layout, site)
     ends, costs = _end_targets(program, site), program.data.cost.copy()
     _discourage_waste(program, site)
+    floors = _window_floors(program, site)
     solution = solve_in_windows(
-        program, pairs, windows, times, context, ends, rolling.prorate_peaks
+        program, pairs, windows, times, context, ends, rolling.prorate_peaks, floors
     )
     solution = replace(solution, objective=float(costs @ solution.x))
     result = read_result(model, solution, site)
@@ -67,6 +69,17 @@ def _discourage_waste(program: Program, site: xr.Dataset) -> None:
     costs = program.data.cost
     if (free := wasted[costs[wasted] == 0]).size:
         program.set_costs(free, _TIE_BREAK * abs(costs[costs != 0]).min() if costs.any() else 1.0)
+
+
+def _window_floors(program: Program, site: xr.Dataset) -> np.ndarray:
+    assert program.layout
+    floors = np.full(len(program.data.cost), -np.inf)
+    for kind in kinds_of(site):
+        for name, least in kind.window_floors(site).items():
+            if name in program.layout.model.variables:
+                columns, values = select(program.columns(name), least)
+                floors[columns] = values
+    return floors
 
 
 def _end_targets(program: Program, site: xr.Dataset) -> Targets:

@@ -47,13 +47,17 @@ def solve_in_windows(
     context: Context,
     targets: Targets | None = None,
     prorate: bool = False,
+    floors: np.ndarray | None = None,
 ) -> Solution:
     """A checked solution of `program`, whose model runs over the dimension `time`.
 
     Its duals are those of the window that carried out each step. No bound is proven.
     With `prorate`, a window pays for a timeless column only by its share of the rows to come.
+    The columns of a window's last step reach their `floors`, as far as they can.
     """
     cutter = _Cutter(program, pairs, targets, prorate, context)
+    if floors is not None:
+        cutter.floors = floors
     cutter.refuse_wide_rows(max(span.stop - span.start for span in windows))
     x = np.zeros(len(program.data.cost))
     duals: np.ndarray | None = np.zeros(len(program.data.row_lower))
@@ -89,6 +93,7 @@ class _Cutter:
         self._steps, self._deadline = int(self.column_step.max()) + 1, np.inf
         self.row_step = self._over_rows(self.column_step + 1.0) - 1
         self.open = (self.column_step < 0) & (self.data.lower < self.data.upper)
+        self.floors = np.full(len(self.data.cost), -np.inf)
         self._prorated = np.flatnonzero(self.open & prorate)
         self._uses = (self.data.matrix[:, self._prorated] != 0).T.astype(float)
         self._rows, self._columns = _by_step(self.row_step), _by_step(self.column_step)
@@ -134,12 +139,42 @@ class _Cutter:
         return self._plan(span, rows, columns, x)
 
     def _plan(self, span: Span, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> _Plan:
+        if solution := self._solve_with_floors(span, rows, columns, x):
+            return _Plan(rows, columns, solution)
         try:
             return _Plan(rows, columns, self._solve(span, rows, columns, x))
         except SolveError as error:
             if error.status != "infeasible" or not self._lower_targets(rows, columns, x):
                 raise
         return _Plan(rows, columns, self._solve(span, rows, columns, x))
+
+    def _solve_with_floors(
+        self, span: Span, rows: np.ndarray, columns: np.ndarray, x: np.ndarray
+    ) -> Solution | None:
+        """None if the window's last step has no floors, or if it has no plan with any."""
+        last = self.column_step[columns] == span.stop - 1
+        at = np.flatnonzero(last & (self.floors[columns] > self.data.lower[columns]))
+        if not at.size:
+            return None
+        raised, part = columns[at], self._cut(rows, columns, x)
+        lower, floors = self.data.lower[raised], self.floors[raised]
+        picks = sparse.eye_array(len(columns), format="csr")[at]
+        elastic = replace(
+            part,
+            matrix=sparse.vstack([part.matrix, picks], format="csr"),
+            row_lower=np.append(part.row_lower, floors),
+            row_upper=np.append(part.row_upper, floors + np.inf),
+        ).with_slack(len(rows) + np.arange(len(at)), at[:0])
+        try:
+            reached = self._load(elastic).solve(explain=False).x[at]
+            self.data.lower[raised] = np.minimum(floors, reached).clip(lower, part.upper[at])
+            return self._solve(span, rows, columns, x)
+        except SolveError as error:
+            if error.status != "infeasible":
+                raise
+            return None
+        finally:
+            self.data.lower[raised] = lower
 
     def carry_out(self, span: Span, x: np.ndarray, plan: _Plan) -> np.ndarray:
         """Write the steps that are kept into `x`, in place."""
