@@ -1,0 +1,1 @@
+"""Jobs: energy that is due between two times. Vehicles and flexible loads are made of them."""
