@@ -31,16 +31,21 @@ def format_value(value: Any) -> str:
 
 
 def print_result(result: "xr.Dataset", path: Path) -> None:
-    """The variables named in the result's `headline` attribute, then the status and the path."""
-    table = Table("", "", Column(justify="right"), "", box=box.SIMPLE, show_header=False)
-    for name in result.attrs.get("headline", "").split():
-        title = result[name].attrs["long_name"]
-        for row in _rows(result[name]):
-            table.add_row(title, *row)
-            title = ""
-        table.add_section()
-    if table.row_count:
-        _console().print(table)
+    """The business case, the variables in the attribute `headline`, the status and the path."""
+    from modelkit.results.business import business_remarks, key_figures
+
+    opening = key_figures(result)
+    if opening:
+        print("The business case")
+    _print_table(opening, apart=False)
+    for remark in business_remarks(result):
+        print(remark)
+    _print_bills(result)
+    shown = {array.name for array in opening}
+    names = result.attrs.get("headline", "").split()
+    if opening:
+        print("The plan")
+    _print_table([result[name] for name in names if name not in shown])
     _print_input_series(result)
     for note in result.attrs.get("notes", "").splitlines():
         print(f"note: {note}")
@@ -50,6 +55,33 @@ def print_result(result: "xr.Dataset", path: Path) -> None:
     if np.isfinite(result.attrs["gap"]):
         facts.append(f"gap {result.attrs['gap']:.3%}")
     print(f"{', '.join(facts)}, {result.attrs['seconds']:.1f} s\nResult: {path}")
+
+
+def _print_table(arrays: "list[xr.DataArray]", apart: bool = True) -> None:
+    table = Table("", "", Column(justify="right"), "", box=box.SIMPLE, show_header=False)
+    for array in arrays:
+        title = array.attrs["long_name"]
+        for label, value, unit in _rows(array):
+            never = value == "inf" and unit == "a"
+            table.add_row(title, label, *(("never", "") if never else (value, unit)))
+            title = ""
+        if apart:
+            table.add_section()
+    if table.row_count:
+        _console().print(table)
+
+
+def _print_bills(result: "xr.Dataset") -> None:
+    from modelkit.results.business import bills_before_and_after
+
+    if (bills := bills_before_and_after(result)) is None:
+        return
+    columns = [Column(title, justify="right") for title in ("before", "after")]
+    table = Table(f"A year's bills ({bills.units})", *columns, box=box.SIMPLE)
+    year = bills.sum("month").transpose("charge", "when").to_pandas()
+    for charge, paid in (*year.iterrows(), ("total", year.sum())):
+        table.add_row(str(charge).replace("_", " "), *(f"{value:z,.2f}" for value in paid))
+    _console().print(table)
 
 
 def _print_input_series(result: "xr.Dataset") -> None:

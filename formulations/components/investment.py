@@ -119,9 +119,10 @@ def purchases_of(spec: Sizing) -> dict[str, Purchase]:
     years = None if spec.replacement_years is None else tuple(spec.replacement_years)
     terms = Purchase(lifetime=spec.lifetime, replaced=years, incentives=spec)
     renewal = capex if spec.replacement is None else length * spec.replacement
+    rent = length * (spec.annual_cost or 0.0)
     granted = grant.share * capex + length * grant.per_unit
     return {
-        "new_capacity": replace(terms, price=capex, renewal=renewal, grant=granted),
+        "new_capacity": replace(terms, price=capex, renewal=renewal, grant=granted, rent=rent),
         "built": replace(terms, price=fixed, renewal=fixed, grant=grant.share * fixed),
         "capacity": Purchase(om=length * spec.om),
     }
@@ -132,7 +133,6 @@ def _row(spec: Sizing, finance: SiteFinance, limits: Mapping[str, float]) -> dic
     room = [limits[name] / use for name, use in spec.uses.items() if use and name in limits]
     most = min([np.inf if spec.max is None else spec.max, *room])
     least = max(spec.min, existing)
-    rent = getattr(spec, "length", 1.0) * (spec.annual_cost or 0.0) * (1 - finance.tax_rate)
     return {
         "sized": spec.sized,
         "priced": float(spec.priced),
@@ -141,7 +141,7 @@ def _row(spec: Sizing, finance: SiteFinance, limits: Mapping[str, float]) -> dic
         "max": max(most, least) if spec.expandable or not spec.sized else existing,
         "module": (spec.module or 0.0) * spec.expandable,
         "module_size": spec.module or 0.0,
-        "investment": annuity(finance, unit.first(finance)) + rent,
+        "investment": annuity(finance, unit.first(finance)),
         "replacement": annuity(finance, unit.later(finance)),
         "fixed": annuity(finance, fixed.payments(finance)) if spec.fixed_cost else 0.0,
         "maintenance": upkeep.om * running_factor(finance, finance.om_escalation),

@@ -26,6 +26,7 @@ PAYMENTS = (
     "tax_credit",
     "replacement",
     "salvage",
+    "rent",
     "maintenance",
     "operation",
     "tax",
@@ -116,6 +117,8 @@ class Purchase:
     om: float = 0.0
     grant: float = 0.0
     lifetime: float | None = None
+    #: A price that is paid in equal yearly parts.
+    rent: float = 0.0
     #: When it is replaced, if not at the end of each life.
     replaced: tuple[float, ...] | None = None
     incentives: Incentives = field(default_factory=Incentives)
@@ -144,7 +147,7 @@ class Purchase:
                 table.book("loan", year, instalment)
                 table.book("tax", year, -finance.tax_rate * loan.rate * owed)
                 owed += loan.rate * owed - instalment
-        return table.values
+        return table.values + self.rent * running(finance, "rent", 0.0)
 
     def later(self, finance: SiteFinance) -> np.ndarray:
         """The payments for its replacements."""

@@ -11,7 +11,9 @@ from formulations.district.schema import DistrictCase
 from formulations.district.tables import Tables, load_tables
 from formulations.system.inputs import assemble_site
 from formulations.system.methods.days.operation import operate
+from formulations.system.methods.whole import Solved
 from formulations.system.model import build_model
+from formulations.system.planning import Planned, read_plan
 from formulations.system.schema import SystemCase
 from formulations.system.typical_days import on_typical_days
 from modelkit.context import Context
@@ -22,6 +24,7 @@ from modelkit.errors import InputError, SolveError
 from modelkit.schema import validate
 
 _SHARED_KEYS = {"formulation", "solver", "caps", "typical_days", "pareto", "method"}
+_SHARED_KEYS |= {"baseline", "sensitivity"}
 _CAPPED = {"carbon": "emissions", "primary_energy": "primary_energy"}
 _UNITS = {"cost": "EUR/a", "emissions": "kg/a", "primary_energy": "kWh/a"}
 
@@ -34,6 +37,8 @@ class District:
     year: xr.Dataset
     #: Cost and accounts with nothing built, and their units. Empty if that cannot meet the demand.
     today: dict[str, tuple[float, str]]
+    #: That operation, without the case's own formulas.
+    baseline: Planned | None
 
 
 def load_district(case: DistrictCase, context: Context) -> District:
@@ -43,7 +48,9 @@ def load_district(case: DistrictCase, context: Context) -> District:
     system, year = _assemble(case, tables, loader)
     site = on_typical_days(year, system.typical_days, context)
     context.offer(site)
-    today = _today(case, tables, loader, site)
+    baseline = _today(case, tables, loader, site)
+    values = baseline.result.assign(cost=baseline.solution.objective) if baseline else None
+    today = {n: (float(values.get(n, 0)), unit) for n, unit in _UNITS.items()} if values else {}
     if account := _CAPPED.get(case.goal):
         if not today:
             raise InputError(
@@ -53,7 +60,7 @@ def load_district(case: DistrictCase, context: Context) -> District:
         target = (1 - getattr(case.targets, case.goal)) * today[account][0]
         cap = {f"{account}_cap": min(target, float(site[f"{account}_cap"]))}
         site, year = site.assign(cap), year.assign(cap)
-    return District(system, site, year, today)
+    return District(system, site, year, today, baseline)
 
 
 def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[SystemCase, xr.Dataset]:
@@ -75,20 +82,17 @@ def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[Syste
 
 def _today(
     case: DistrictCase, tables: Tables, loader: Loader, planned: xr.Dataset
-) -> dict[str, tuple[float, str]]:
+) -> Planned | None:
     """Operate what exists, on the same days as the plan."""
     try:
-        site = _assemble(case.model_copy(update={"invest": False, "goal": "cost"}), tables, loader)[
-            1
-        ]
+        unbuilt = case.model_copy(update={"invest": False, "goal": "cost"})
+        system, site = _assemble(unbuilt, tables, loader)
         site = site.assign({f"{name}_cap": np.inf for name in ACCOUNTS})
         if case.typical_days:
             grouping = Grouping(planned.sequence.values, planned.central_day.values)
             site = condense(site, grouping, case.typical_days.profile)
-        model = build_model(site)
-        solution = operate(model, site, replace(loader.context, log=None))
+        model, context = build_model(site), replace(loader.context, log=None)
+        solved = Solved(operate(model, site, context), "days")
+        return read_plan(system, site, model, solved, replace(context, notes=[]))
     except (InputError, SolveError):
-        return {}
-    values = {"cost": solution.objective}
-    values |= {n: float(solution.value(n)) if n in model.expressions else 0.0 for n in ACCOUNTS}
-    return {name: (value, _UNITS[name]) for name, value in values.items()}
+        return None

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from formulations.system.business.keys import SENSITIVITY, Change, KnownBaseline
 from formulations.system.schema import Caps, Method
 from modelkit.data.axis import Time
 from modelkit.data.series import Series, constant
@@ -127,6 +128,8 @@ class DistrictCase(Case):
     pipe: Network = key(doc="The heat network.")
     cable: Network = key(doc="The power network.")
     typical_days: TypicalDays | None = key(None, "Plan on a few days that stand for all.")
+    baseline: KnownBaseline = key(KnownBaseline(), "What the business case compares the plan with.")
+    sensitivity: Change = key(None, SENSITIVITY)
     pareto: Pareto | None = key(None, "Also trace the trade-off between two aims.")
     method: Method = key("auto", "`extensive` is one program, `days` decomposes by typical day.")
 

@@ -25,5 +25,8 @@ def finish(case: Case, district: District, model: Model) -> None:
 
 
 def solve(case: Case, district: District, context: Context) -> xr.Dataset:
-    result = system.solve_site(district.system, district.site, lambda: district.year, context)
+    today = None if context.has_extensions else district.baseline
+    result = system.solve_site(
+        district.system, district.site, lambda: district.year, context, today
+    )
     return with_district(result, case, district)

@@ -9,6 +9,8 @@ import xarray as xr
 from formulations.components.investment import with_design
 from formulations.offgrid.designs import FAILED, Designs
 from formulations.offgrid.inputs import OffgridCase
+from formulations.system.business.appraisal import Appraisal
+from formulations.system.planning import plan_site
 from formulations.system.study import plan
 from modelkit.clock import Clock
 from modelkit.context import Context
@@ -28,9 +30,13 @@ def solve_by_swarm(case: OffgridCase, site: xr.Dataset, context: Context) -> xr.
     unhurried = case.solver.model_copy(update={"time_limit": None})
     operating = exact.model_copy(update={"method": "extensive", "solver": unhurried})
     # One LP turns the search's design into a result, so it is never cut short.
-    result = plan(
+    planned = plan_site(
         operating, with_design(site, capacity), replace(context, case=operating, clock=Clock())
     )
+    business = Appraisal(operating, site, context)
+    with context.clock.share(0.5):
+        business.compare(planned)
+    result = business.added_to(planned.result)
     result["swarm_cost"] = described(history, result.cost.units, "least cost found in the replay")
     result.attrs |= {"method": "swarm", "status": "simulated", "gap": np.nan}
     if case.swarm.compare:

@@ -1,6 +1,6 @@
 """The study as a `system` site, with the scenarios that it was made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ def load_inputs(case: RiskAverseCase, context: Context) -> Inputs:
     if case.diesel:
         litre = scenarios.diesel_price.sel(quarter=scenarios.step_quarter).reset_coords(drop=True)
         site = _with_diesel(site, case.diesel, litre * levelising(case, case.diesel.price.growth))
+    site = _with_growth(case, site)
     context.offer(site)
     return Inputs(system, site, scenarios)
 
@@ -49,6 +50,18 @@ def load_inputs(case: RiskAverseCase, context: Context) -> Inputs:
 def levelising(case: RiskAverseCase, growth: float | None) -> float:
     """The price that follows inflation and costs as much as a price of 1 that grows at `growth`."""
     return case.finance.factor(growth) / case.finance.factor()
+
+
+def _beyond_inflation(case: RiskAverseCase, growth: float | None) -> float:
+    return 0.0 if growth is None else (1 + growth) / (1 + case.finance.inflation) - 1
+
+
+def _with_growth(case: RiskAverseCase, site: xr.Dataset) -> xr.Dataset:
+    """Tell the business case how the levelised prices really grow."""
+    rates = {("grid", "grid"): _beyond_inflation(case, case.tariff.price.growth)}
+    if case.diesel:
+        rates["generator", "diesel"] = _beyond_inflation(case, case.diesel.price.growth)
+    return site.assign_attrs(books=(replace(site.books[0], escalation=rates),))
 
 
 def _load_panels(case: RiskAverseCase, context: Context) -> pd.DataFrame:
@@ -93,6 +106,9 @@ def _as_system(case: RiskAverseCase, panels: pd.DataFrame) -> SystemCase:
         "storage": {"battery": _store(case.battery)} if case.battery else {},
         "grids": {"grid": {"buy": 1, "net_metering": metering}},
         "limits": {"area": pv.area},
+        "baseline": case.baseline.model_dump()
+        | {"escalation": _beyond_inflation(case, case.baseline.escalation)},
+        "sensitivity": case.sensitivity,
     }
     return validate(SystemCase, config)
 

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from formulations.components.finance import present_value_factor
 from formulations.components.kinds.grid.net_metering import Flags, Terms
+from formulations.system.business.keys import SENSITIVITY, Change, KnownBaseline
 from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.table import Table
@@ -191,6 +192,8 @@ class RiskAverseCase(Case):
     flags: Flags = key({}, "The tariff's surcharges by name; their probabilities add up to 1.")
     scenarios: Scenarios = key(Scenarios(), "How the futures are made.")
     risk: Risk = key(Risk(), "The attitude to the dearest scenarios.")
+    baseline: KnownBaseline = key(KnownBaseline(), "What the business case compares the plan with.")
+    sensitivity: Change = key(None, SENSITIVITY)
     method: Literal["auto", "extensive", "benders"] = key(
         "auto", "One program, or decomposition, which `auto` takes where it can."
     )

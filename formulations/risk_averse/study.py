@@ -7,13 +7,13 @@ from formulations.risk_averse.inputs import Inputs, levelising
 from formulations.risk_averse.inputs import load_inputs as load
 from formulations.risk_averse.model import build_model
 from formulations.risk_averse.schema import RiskAverseCase as Case
+from formulations.system.business.appraisal import Appraisal
 from formulations.system.information import value_of_information
 from formulations.system.methods.choice import optimise
 from formulations.system.model import finish_model
-from formulations.system.result import check_result, read_result
+from formulations.system.planning import Planned, read_plan
 from modelkit.context import Context
 from modelkit.results.assemble import described
-from modelkit.solve.core.grading import noted, revalued
 
 __all__ = ["Case", "build", "finish", "load", "solve"]
 
@@ -39,18 +39,28 @@ def finish(case: Case, inputs: Inputs, model: Model) -> None:
 
 
 def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
-    def plan(site: xr.Dataset) -> xr.Dataset:
+    def whole_model(site: xr.Dataset, context: Context) -> Model:
         model = context.extend(build_model(site))
         finish_model(model, site, case.risk)
-        solved = optimise(model, site, inputs.system, context, eager=True)
-        result = read_result(model, solved.solution, site, case.risk)
-        noted(revalued(solved.solution, result.attrs["objective"]), context)
-        check_result(result, site)
-        result.update(solved.history)
-        return result.assign_attrs(method=solved.method)
+        return model
 
-    with context.clock.share(0.5 if case.scenarios.value_of_information else 1):
-        result = plan(inputs.site)
+    def plan_site(site: xr.Dataset) -> Planned:
+        model = whole_model(site, context)
+        solved = optimise(model, site, inputs.system, context, eager=True)
+        return read_plan(inputs.system, site, model, solved, context)
+
+    def plan(site: xr.Dataset) -> xr.Dataset:
+        return plan_site(site).result
+
+    business = Appraisal(inputs.system, inputs.site, context, whole_model)
+    informed = case.scenarios.value_of_information
+    with context.clock.share(1 / (1 + business.effort + informed)):
+        planned = plan_site(inputs.site)
+    with context.clock.share(0.5 if informed else 1):
+        business.compare(planned)
+    if "npv" in business.found and case.finance.inflation:
+        business.remarks.append("Cash flows and the rate of return are real: net of inflation.")
+    result = business.added_to(planned.result)
     headline = "panel_type panels pv_capacity diesel_capacity battery_capacity cost expected_cost"
     headline += " cvar vss evpi"
     if case.scenarios.value_of_information:
@@ -58,8 +68,11 @@ def solve(case: Case, inputs: Inputs, context: Context) -> xr.Dataset:
     for name, (units, title) in _KEPT.items():
         if name in inputs.scenarios:
             result[name] = described(inputs.scenarios[name], units.format(case.currency), title)
-    today = result.bill / levelising(case, case.tariff.price.growth)
+    level = levelising(case, case.tariff.price.growth)
+    today = result.bill / level
     result["bill"] = described(today, result.bill.units, "yearly bill at today's tariff")
+    for name in filter(result.__contains__, ("monthly_bill", "baseline_monthly_bill")):
+        result[name] = result[name].copy(data=result[name].values / level)
     result.update(_design(result, inputs.site.panel.values.tolist()))
     return result.assign_attrs(headline=" ".join(filter(result.__contains__, headline.split())))
 

@@ -13,7 +13,10 @@ def idle_keys(case: Any) -> dict[str, str]:
     idle = {}
     if not case.scenarios.given:
         idle["risk"] = "there are no scenarios"
+    if not case.baseline.solve:
+        idle["sensitivity"] = "there is no baseline"
     if case.rolling:
+        idle |= dict.fromkeys(("baseline", "sensitivity"), "rolling makes no business case")
         idle["method"] = "rolling solves one window at a time"
         if not any(grid.peak_charge for grid in case.grids.values()):
             idle["rolling.prorate_peaks"] = "no grid has a peak_charge"

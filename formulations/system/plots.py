@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from formulations.components.kind import Kind
 from formulations.components.registry import bundled_kinds
 from formulations.system.operation_plots import operation_figures
+from modelkit.reporting import business
 from modelkit.reporting.charts import cost_steps, explained, titled
 from modelkit.reporting.words import amount, listed
 
@@ -23,7 +24,10 @@ def consequences(result: xr.Dataset) -> list[str]:
     """Sentences on costs, risk, the replay and the trade-off, as far as the result has them."""
     money = result.cost.units
     on_average = " on average" if "scenario" in result.dims else ""
-    found = [f"It costs {amount(result.annual_cost)} {result.annual_cost.units}{on_average}."]
+    found = [
+        *business.sentences(result),
+        f"It costs {amount(result.annual_cost)} {result.annual_cost.units}{on_average}.",
+    ]
     if "emissions" in result:
         found.append(f"It emits {amount(_mean(result, 'emissions') / 1e3)} t of CO₂ a year.")
     if "unserved" in result and result.unserved.max() > 1e-6:

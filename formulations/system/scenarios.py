@@ -26,7 +26,15 @@ from modelkit.solve.modelling import refuse_oversize
 #: Keys that hold for the case as a whole.
 _FIXED_KEYS = {"time", "scenarios", "risk", "method", "solver", "seed", "output", "formulation"}
 _FIXED_KEYS |= {"parameters", "variables", "expressions", "constraints", "costs", "sets", "rolling"}
-_FIXED_KEYS |= {"typical_days", "pareto", "kinds", "description", "export"}
+_FIXED_KEYS |= {
+    "typical_days",
+    "pareto",
+    "kinds",
+    "description",
+    "export",
+    "baseline",
+    "sensitivity",
+}
 _FIXED_KEYS |= {"currency", "power_unit", "carrier_units"}
 #: Arrays that bound the design, which is decided before the scenario is known.
 _DESIGN = ("existing", "min", "max", "module", "module_size", "uses")

@@ -9,6 +9,7 @@ from pydantic import NonNegativeFloat, create_model, model_validator
 from formulations.components.finance import SiteFinance
 from formulations.components.kind import Kind
 from formulations.components.registry import bundled_kinds, own_kinds
+from formulations.system.business.keys import SENSITIVITY, Baseline, Change
 from formulations.system.idle_keys import idle_keys
 from modelkit import schema
 from modelkit.data.axis import Time
@@ -127,6 +128,8 @@ class SystemCase(Components):
     time: Time = key(Time(), "The steps.")
     weather: Weather | None = key(None, "The site's weather, for PV and wind.")
     finance: SiteFinance = key(SiteFinance(), "Discounting, tax, escalation and a loan.")
+    baseline: Baseline = key(Baseline(), "What the business case compares the plan with.")
+    sensitivity: Change = key(None, SENSITIVITY)
     currency: str = key("EUR", "A label for money; nothing is converted.")
     power_unit: Literal["W", "kW", "MW", "GW"] = key("kW", "Energy is this times an hour.")
     carrier_units: dict[str, str] = key({}, "Carriers not counted as energy: `{hydrogen: kg}`.")

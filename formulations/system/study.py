@@ -8,23 +8,24 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components.kind import AS_STATED, BuildOptions, kinds_of
+from formulations.system.business.appraisal import Appraisal
+from formulations.system.business.baseline import named_site
 from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
-from formulations.system.methods.choice import optimise
-from formulations.system.methods.days.search import goes_by_day, solve_by_day
 from formulations.system.methods.rolling import solve_rolling
-from formulations.system.model import add_components, build_model, finish_model
+from formulations.system.model import add_components, finish_model
+from formulations.system.planning import Planned, plan_site
 from formulations.system.replay import with_replay
-from formulations.system.result import check_result, read_result
 from formulations.system.scenarios import load_every_step, load_scenarios
 from formulations.system.schema import SystemCase as Case
 from modelkit.context import Context
 from modelkit.errors import SolveError
-from modelkit.solve.core.grading import noted, revalued
 
 
 def load(case: Case, context: Context) -> xr.Dataset:
-    return load_scenarios(case, context)
+    site = load_scenarios(case, context)
+    named_site(case, site, context)  # So that `check` finds its faults too.
+    return site
 
 
 def build(case: Case, site: xr.Dataset) -> Model:
@@ -43,9 +44,15 @@ def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
 
 
 def solve_site(
-    case: Case, site: xr.Dataset, year: Callable[[], xr.Dataset], context: Context
+    case: Case,
+    site: xr.Dataset,
+    year: Callable[[], xr.Dataset],
+    context: Context,
+    today: Planned | None = None,
 ) -> xr.Dataset:
-    """The plan, and whatever else the case asks for. `year` gives the site in every step."""
+    """The plan, and whatever else the case asks for. `year` gives the site in every step, and
+    `today` is the baseline, if the study has solved it already."""
+    business = Appraisal(case, site, context, today=today)
     if case.pareto:
         check_aims(case.pareto, site)
     informed = case.scenarios.value_of_information and "scenario" in site.dims
@@ -54,12 +61,16 @@ def solve_site(
     front = case.pareto.points if case.pareto else 0
     later = 0.5 * replayed + front
     try:
-        with context.clock.share(1 / (1 + informed + later)):
-            result = plan(case, site, context)
+        with context.clock.share(1 / (1 + business.effort + informed + later)):
+            planned = plan_site(case, site, context)
     except SolveError as error:
         if error.status != "time_limit" or time.monotonic() > context.clock.deadline:
             raise
-        result = plan(case, site, context)
+        planned = plan_site(case, site, context)
+    with context.clock.share((business.effort or 1) / ((business.effort or 1) + informed + later)):
+        business.compare(planned)
+    result = planned.result
+    del planned  # Its model is large.
     result = _compared(result, site, lambda s: plan(case, s, context), context)
     if informed:
         with context.clock.share(1 / (1 + later)):
@@ -69,12 +80,13 @@ def solve_site(
         result = result.assign(values).assign_attrs(headline=f"{result.headline} vss evpi")
     if replayed:
         with context.clock.share(0.5 / later):
-            result = with_replay(result, case, year(), context)
+            result = with_replay(result, case, whole := year(), context)
+            business.replay(result, whole)
     if case.pareto:
         result = with_front(
             result, case.pareto, site, lambda s, options: plan(case, s, context, options), context
         )
-    return result
+    return business.added_to(result)
 
 
 def _compared(
@@ -90,13 +102,4 @@ def plan(
     case: Case, site: xr.Dataset, context: Context, options: BuildOptions = AS_STATED
 ) -> xr.Dataset:
     """Build, solve, read and check one site."""
-    if goes_by_day(case, site):
-        model, solved = solve_by_day(case, site, context, options)
-    else:
-        model = build_model(site, context, case.risk, options)
-        solved = optimise(model, site, case, context, options)
-    result = read_result(model, solved.solution, site, case.risk)
-    noted(revalued(solved.solution, result.attrs["objective"]), context)
-    check_result(result, site)
-    result.update(solved.history)
-    return result.assign_attrs(method=solved.method)
+    return plan_site(case, site, context, options).result

@@ -19,6 +19,7 @@ from modelkit.reporting.words import (
     unit_of,
     with_unit,
 )
+from modelkit.results.business import bills_before_and_after, business_figures, key_figures
 from modelkit.results.input_series import input_lines, without_input_series
 
 _MOST_ROWS = 15
@@ -26,6 +27,13 @@ _MOST_SERIES = 50
 _MOST_JOBS = 500
 _MOST_OUTCOMES = 6
 _GAP = "the most that any other plan could gain"
+_OPENING = {
+    "upfront_cost": "paid at the start, after grants",
+    "savings": "at today's prices, before tax",
+    "payback": "until the gains cover the outlay",
+    "npv": "the whole gain, in today's money",
+    "irr": "it pays at any lower discount rate",
+}
 _STATUS = {
     "optimal": "solved to the gap that was asked for",
     "feasible": "stopped early: a better plan may exist",
@@ -53,7 +61,10 @@ class Table(NamedTuple):
 def result_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
     tables = [_costs(result.cost)] if has_costs(result) else []
     groups: dict[tuple[Hashable, ...], list[xr.DataArray]] = {}
+    opening = business_figures(result)
     for array in headline(result):
+        if array.name in opening and opening[str(array.name)].name == array.name:
+            continue
         if "time" not in array.dims and not (array.name == "cost" and has_costs(result)):
             groups.setdefault(array.dims, []).append(array)
     for dims, arrays in groups.items():
@@ -66,6 +77,48 @@ def result_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
     if lines := list(input_lines(result)):
         tables.append(_input_series(lines))
     return _tiles(result), sorted(tables, key=lambda table: table.is_wide)
+
+
+def business_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
+    """What the report opens with. Both are empty for a result without a business case."""
+    shown = {str(array.name).removeprefix("business_"): array for array in key_figures(result)}
+    rows = {name: _business_rows(array) for name, array in shown.items()}
+    tiles = [
+        Tile(
+            title,
+            f"{value} {unit}".replace(" %", "%"),
+            remark,
+            name == "npv" and bool(shown[name] < 0),
+        )
+        for name, remark in _OPENING.items()
+        for title, value, unit in rows.get(name, [])
+        if "npv" in rows and business_figures(result)["cash_flow"].any()
+    ]
+    lines = [row for part in rows.values() for row in part]
+    tables = [Table("The business case", (), lines, "tnt")] if lines else []
+    if (bills := bills_before_and_after(result)) is not None:
+        year = bills.sum("month").transpose("charge", "when").to_pandas()
+        digits = 0 if year.abs().max(axis=None) >= 1000 else 2
+        paid = [
+            (capital(str(charge).replace("_", " ")), *(f"{v:z,.{digits}f}" for v in (a, b, a - b)))
+            for charge, (a, b) in (*year.iterrows(), ("total", year.sum()))
+        ]
+        columns = ("Charge", "Before", "After", "Saved")
+        tables.append(Table(f"A year's bills ({bills.units})", columns, paid, "tnnn"))
+    return tiles, tables
+
+
+def _business_rows(array: xr.DataArray) -> list[tuple[str, str, str]]:
+    rows = []
+    for row in entries(array).itertuples():
+        title = f"{title_of(array)}: {row.label}" if row.label else title_of(array)
+        if row.unit != "years":
+            rows.append((title, rounded(row.value), row.unit))
+        else:
+            rows.append(
+                (title, *(("never", "") if np.isinf(row.value) else (f"{row.value:.1f}", "years")))
+            )
+    return rows
 
 
 def _input_series(lines: list[tuple[str, str, str]]) -> Table:

@@ -15,8 +15,10 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 from plotly.utils import PlotlyJSONEncoder
 
-from modelkit.reporting.facts import result_facts, sweep_facts
+from modelkit.reporting.business import LEADING
+from modelkit.reporting.facts import business_facts, result_facts, sweep_facts
 from modelkit.reporting.sweep_table import is_sweep
+from modelkit.results.business import business_remarks
 
 #: Tells a report from a page that must not be overwritten.
 SIGNATURE = '<meta name="generator" content="modelkit">'
@@ -34,6 +36,9 @@ def render(
     here = files(__package__)
     scripts = [get_plotlyjs(), (here / "page.js").read_text(encoding="utf-8")]
     tiles, tables = (sweep_facts if is_sweep(result) else result_facts)(result)
+    opening, accounts = ([], []) if is_sweep(result) else business_facts(result)
+    leading = [title for title in figures if accounts and title in LEADING]
+    figures = {title: figures[title] for title in leading} | dict(figures)
     decision, *consequences = re.split(r"(?<=\.) (?=[A-Z0-9])", summary, maxsplit=1)
     templates = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return templates.from_string((here / "page.html").read_text(encoding="utf-8")).render(
@@ -43,6 +48,10 @@ def render(
         decision=decision,
         consequences="".join(consequences),
         cautions=cautions,
+        opening=opening,
+        accounts=accounts,
+        remarks=business_remarks(result) if accounts else [],
+        leading=leading,
         tiles=tiles,
         tables=tables,
         figures=figures,

@@ -15,7 +15,7 @@ import xarray as xr
 
 from modelkit.errors import InputError
 from modelkit.formulation import bundled_formulations
-from modelkit.reporting import general, sweep_plots
+from modelkit.reporting import business, general, sweep_plots
 from modelkit.reporting.charts import cost_steps
 from modelkit.reporting.input_series import input_figures
 from modelkit.reporting.style import styled
@@ -51,7 +51,9 @@ def figures(source: Source, plots: File | None = None) -> dict[str, go.Figure]:
     found = dict(_told("figures", result, plots))
     if has_costs(result) and "Costs" not in found and (result.cost != 0).sum() > 1:
         found["Costs"] = cost_steps(result.cost)
-    return styled(found if is_sweep(result) else found | input_figures(result))
+    return styled(
+        found if is_sweep(result) else business.figures(result) | found | input_figures(result)
+    )
 
 
 def has_costs(result: xr.Dataset) -> bool:

@@ -1,0 +1,231 @@
+"""Compare a plan with its baseline, and say what the comparison rests on."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import xarray as xr
+
+from formulations.components.common import ACCOUNTS, anywhere
+from formulations.components.kind import switches, with_choices
+from formulations.system.business import baseline, figures
+from formulations.system.business.energy import served_shares
+from formulations.system.business.figures import Figures
+from formulations.system.business.ledger import Ledger, books_of, by_scenario
+from formulations.system.business.sensitivity import Change, tornado
+from formulations.system.methods.days.operation import decided
+from formulations.system.planning import Builder, Planned
+from formulations.system.schema import SystemCase
+from modelkit.context import Context
+from modelkit.errors import SolveError
+from modelkit.results.assemble import described
+from modelkit.results.business import with_business_case
+
+_CANNOT_RUN = "The site cannot run without building, so there are no savings to show."
+_GIVEN = ("grid", "baseline")
+
+
+@dataclass
+class Appraisal:
+    """A plan's business case. It is made before the plan, whose time limit it shares."""
+
+    case: SystemCase
+    site: xr.Dataset
+    context: Context
+    #: For a study whose model is more than a site's.
+    build: Builder | None = None
+    #: The baseline, if the study has solved it already.
+    today: Planned | None = None
+    found: Figures = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        spec = self.case.baseline
+        self.named = baseline.named_site(self.case, self.site, self.context)
+        named = spec.cost is not None or spec.set or spec.drop
+        self.wanted = spec.solve and bool(named or baseline.can_build(self.site))
+        if self.case.sensitivity and spec.solve and not self.wanted:
+            self.context.note("sensitivity has no effect: nothing can be built.")
+
+    @property
+    def effort(self) -> float:
+        """Its share of the time limit, where the plan has 1."""
+        return self.wanted * (1.0 if self.case.sensitivity else 0.1)
+
+    def compare(self, planned: Planned) -> None:
+        """Work out the figures. This may change the plan's model."""
+        if not self.wanted:
+            return
+        ledger = Ledger.of(planned, self.context.case.costs)
+        self.found = figures.of_the_plan(planned, ledger)
+        self._remark_on_rent(ledger)
+        with self.context.clock.share(0.25 if self.case.sensitivity else 1):
+            before = self._given() or self._solved(planned)
+        if before:
+            self.found |= figures.compared(self.site, ledger, before)
+            if self.case.sensitivity:
+                self._vary(planned, ledger, before)
+        self.today = None
+
+    def replay(self, result: xr.Dataset, year: xr.Dataset) -> None:
+        """Add the NPV over all real days, where the replay's cost is a fair one to compare."""
+        if "npv" not in self.found or "replay_cost" not in result or switches(year):
+            return
+        if self.case.risk.beta or np.any(result.get("replay_shortfall", 0)):
+            return
+        years = self.site.present_value_factor / self.site.basis_factor
+        if "scenario" in years.dims and np.ptp(years.values):
+            return
+        before = self.found["baseline_life_cycle_cost"]
+        if self.case.baseline.cost is None:
+            named = baseline.named_site(self.case, year, self.context)
+            try:
+                before = self._run(self._unbuilt(named)).result.life_cycle_cost
+            except SolveError:
+                self.remarks.append("The baseline could not be run through every real day.")
+                return
+        npv = float(before - result.replay_cost * years.mean())
+        title = "net present value over all real days"
+        self.found["replay_npv"] = described(npv, self.site.currency, title)
+
+    def added_to(self, result: xr.Dataset) -> xr.Dataset:
+        if not self.wanted:
+            return result
+        if "npv" in self.found and "typical_day" in self.site.dims:
+            replayed = ", but for the NPV over all real days" * ("replay_npv" in self.found)
+            self.remarks.append(f"These figures come from the typical days{replayed}.")
+        return with_business_case(result, self.found, self.remarks, self.context)
+
+    def _given(self) -> Ledger | None:
+        spec = self.case.baseline
+        if spec.cost is None:
+            return None
+        books = [replace(b, escalation={_GIVEN: spec.escalation}) for b in books_of(self.site)]
+        cost = by_scenario(self.site, spec.cost)
+        return Ledger(books, {}, {_GIVEN: cost}, 0 * cost)
+
+    def _solved(self, planned: Planned) -> Ledger | None:
+        try:
+            self.today = today = self.today or self._solve(planned)
+        except SolveError as error:
+            self.remarks.append(self._why_none(error))
+            return None
+        before, after = (served_shares(one.site, one.result) for one in (today, planned))
+        if any(share < 1e-6 < after.get(name, 1) for name, share in before.items()):
+            self.remarks.append(f"{_CANNOT_RUN} {self._name_one()}")
+            return None
+        for name, share in before.items():
+            if share < after.get(name, 1) - 1e-4:
+                self.remarks.append(
+                    f"The baseline leaves {1 - share:.2%} of {name} unserved, which counts at "
+                    "its shedding_cost."
+                )
+        self._remark_on_targets(today)
+        if today.result.status == "feasible":
+            self.remarks.append(
+                f"The baseline's operation could be up to {today.result.gap:.2%} cheaper, which "
+                "would lower the savings."
+            )
+        self.found |= figures.of_the_baseline(today, planned)
+        return Ledger.of(today, self.context.case.costs)
+
+    def _solve(self, planned: Planned) -> Planned:
+        """A second model is built only if the plan's cannot serve."""
+        site, model = self._unbuilt(self.named, as_today=False), None
+        today = baseline.as_run_today(site)
+        if today is site and self.named is self.site and not self.case.baseline.drop:
+            capped = any(np.isfinite(self.site[f"{name}_cap"]).any() for name in ACCOUNTS)
+            size = planned.result.capacity.fillna(0).values
+            if not capped and (size <= site.component_max.values).all():
+                return planned
+            model = baseline.restricted(planned, self.case, site)
+        aside = baseline.aside(self.context, self.case.baseline.drop)
+        return baseline.run_site(self.case, today, aside, self.build, model)
+
+    def _unbuilt(self, named: xr.Dataset, as_today: bool = True) -> xr.Dataset:
+        """What only `baseline.set` has is there to be bought."""
+        added = named.indexes["component"].difference(self.site.indexes["component"])
+        site = baseline.uncapped(baseline.nothing_new(named, [*self.case.baseline.build, *added]))
+        return baseline.as_run_today(site) if as_today else site
+
+    def _run(self, site: xr.Dataset, is_baseline: bool = True) -> Planned:
+        aside = baseline.aside(self.context, self.case.baseline.drop if is_baseline else ())
+        return baseline.run_site(self.case, site, aside, self.build)
+
+    def _vary(self, planned: Planned, *ledgers: Ledger) -> None:
+        plan, before = ledgers
+        own = self.context.case.costs
+        bought = baseline.uncapped(_as_bought(self.site, planned.result))
+        today = self.today and _as_bought(self.today.site, self.today.result)
+        if self.today is planned:
+            today = bought
+
+        def operated(change: Change) -> tuple[Ledger, Ledger]:
+            after = Ledger.of(self._run(change(bought), is_baseline=False), own)
+            if today is None or (other := change(today)) is today:
+                return after, before
+            return after, Ledger.of(self._run(other), own)
+
+        assert self.case.sensitivity
+        share = self.case.sensitivity
+        varied = tornado(bought, (plan, before), share, operated, self.context, today is not None)
+        self.found["npv_sensitivity"] = varied
+        for name in varied.varied_input.values[varied.isnull().any("change")]:
+            self.remarks.append(
+                f"With {name}, the plan or its baseline cannot run, or was not solved in time."
+            )
+
+    def _why_none(self, error: SolveError) -> str:
+        if error.status == "time_limit":
+            return "solver.time_limit left no time for the baseline, so no savings are shown."
+        if error.status != "infeasible":
+            return f"The baseline has no solution, so there are no savings to show. {error}"
+        spec, rules = self.case.baseline, self.context.case.constraints
+        if spec.set or spec.build:
+            cause = " ".join(str(error).split())
+            return f"The baseline that you named cannot run, so no savings are shown. {cause}"
+        if rules := [name for name in rules if name not in spec.drop]:
+            return (
+                "With nothing built, the site cannot meet its demand or your constraints "
+                f"({', '.join(rules)}), so there are no savings to show. List those that only "
+                f"the plan must meet in baseline.drop. {self._name_one()}"
+            )
+        return f"{_CANNOT_RUN} {self._name_one()}"
+
+    def _name_one(self) -> str:
+        keys = type(getattr(self.context.case, "baseline", self.case.baseline)).model_fields
+        others = ", baseline.build or baseline.set" * ("build" in keys)
+        return f"Name a baseline with baseline.cost{others}."
+
+    def _remark_on_targets(self, today: Planned) -> None:
+        site = self.site
+        missed = [
+            f"caps.{name}"
+            for name in ACCOUNTS
+            if (
+                today.result.get(name, 0) > site[f"{name}_cap"] + 1e-6 * abs(site[f"{name}_cap"])
+            ).any()
+        ]
+        least = today.site.component_min.reindex_like(site.component_min, fill_value=0)
+        forced = site.component.values[
+            (least < site.component_min) & (site.component_min > site.component_existing)
+        ]
+        missed += [f"the min of {name}" for name in forced]
+        if missed:
+            self.remarks.append(f"Only the plan is held to {', '.join(missed)}.")
+        spec = self.context.case
+        if spec.variables or spec.costs or spec.constraints.keys() - set(self.case.baseline.drop):
+            self.remarks.append("The case's own formulas apply to the baseline too.")
+
+    def _remark_on_rent(self, ledger: Ledger) -> None:
+        prices = ledger.books[0].purchases
+        if rented := [key[1] for key in ledger.bought if prices[key].rent]:
+            self.remarks.append(
+                f"The annual_cost of {', '.join(rented)} counts as a running cost, not as an "
+                "investment. Give capex for a true payback and rate of return."
+            )
+
+
+def _as_bought(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The site with its investments made. Capacities that have no price are still chosen."""
+    priced = anywhere(site.component_priced > 0, "component")
+    return decided(with_choices(site, result), result.capacity.where(priced))
