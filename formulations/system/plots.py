@@ -24,10 +24,11 @@ def consequences(result: xr.Dataset) -> list[str]:
     """Sentences on costs, risk, the replay and the trade-off, as far as the result has them."""
     money = result.cost.units
     on_average = " on average" if "scenario" in result.dims else ""
-    found = [
-        *business.sentences(result),
-        f"It costs {amount(result.annual_cost)} {result.annual_cost.units}{on_average}.",
-    ]
+    found = business.sentences(result)
+    subject = "With purchases spread over the years, it" if len(found) > 1 else "It"
+    found.append(
+        f"{subject} costs {amount(result.annual_cost)} {result.annual_cost.units}{on_average}."
+    )
     if "emissions" in result:
         found.append(f"It emits {amount(_mean(result, 'emissions') / 1e3)} t of CO₂ a year.")
     if "unserved" in result and result.unserved.max() > 1e-6:

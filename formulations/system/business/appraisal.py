@@ -1,5 +1,6 @@
 """Compare a plan with its baseline, and say what the comparison rests on."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -70,7 +71,8 @@ class Appraisal:
         """Add the NPV over all real days, where the replay's cost is a fair one to compare."""
         if "npv" not in self.found or "replay_cost" not in result or switches(year):
             return
-        if self.case.risk.beta or np.any(result.get("replay_shortfall", 0)):
+        short = (name for name in map(str, result) if re.fullmatch(r"replay_\w*shortfall", name))
+        if self.case.risk.beta or any(result[name].any() for name in short):
             return
         years = self.site.present_value_factor / self.site.basis_factor
         if "scenario" in years.dims and np.ptp(years.values):

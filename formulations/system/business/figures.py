@@ -16,10 +16,6 @@ from modelkit.results.assemble import described
 
 Figures = dict[str, xr.DataArray]
 _PERCENTILES = pd.Index([10, 50, 90], name="percentile")
-_SHARES = {
-    "self_consumption": "self-consumption: own generation that is not exported",
-    "self_sufficiency": "self-sufficiency: use that is not imported",
-}
 
 
 def expected(site: xr.Dataset, values: Any) -> Any:
@@ -37,7 +33,7 @@ def of_the_plan(planned: Planned, ledger: Ledger) -> Figures:
         ),
     }
     for name, share in own_shares(site, planned.result).items():
-        found[name] = _in_percent(described(share, "1", _SHARES[name]))
+        found[name] = _in_percent(described(share, "1", name.replace("_", "-")))
     return found | _cost_of_energy(planned, "cost_of_energy", "cost of energy")
 
 

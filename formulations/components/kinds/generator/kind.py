@@ -8,6 +8,7 @@ import xarray as xr
 from linopy import Model
 from pydantic import model_validator
 
+from formulations.components import ramps
 from formulations.components.common import (
     Attached,
     Impact,
@@ -32,7 +33,7 @@ from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
 
 
-class Generator(Attached, Sizing, Impact):
+class Generator(Attached, Sizing, Impact, ramps.Dispatched):
     availability: Series | None = key(None, "Most output per unit of capacity; 1 by default.")
     pv: PV | None = key(None, "Output follows the sun in `weather`.")
     wind: Wind | None = key(None, "Output follows the wind in `weather`.")
@@ -72,6 +73,7 @@ class Generators(Kind):
         rows = {
             name: loader.place(spec)
             | fields(spec, "min_output", "emissions", "primary_energy")
+            | ramps.load(spec, loader)
             | {
                 "availability": _availability(spec, loader, f"generators.{name}"),
                 "price": loader.series(
@@ -98,6 +100,7 @@ class Generators(Kind):
         if site.generator_price.any():
             price = site.cost_factor * hours(site) * site.generator_price
             add_cost(model, "generation", price * generation)
+        ramps.limit(model, site, "generator", generation)
 
     def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[str, Any]:
         if "cooling" in site.dims:
@@ -106,6 +109,9 @@ class Generators(Kind):
         spare = (site.generator_availability * capacity - solution.value("generation")).clip(min=0)
         title = "available output that is not used"
         return {"curtailed": described(spare, units_of(site, "rate"), title)}
+
+    def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        return ramps.check(result, site, "generator", result.generation)
 
     def decided(self, site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         return cooling.with_choice(site, result)
