@@ -22,21 +22,28 @@ def billing(site: xr.Dataset, monthly: bool = True) -> Billing:
     """Steps that stand for a year have twelve monthly bills, or one yearly bill."""
     start, step, weight = real_steps(site)
     duration = site.duration.values[step]
-    period = _months(start, duration, site.timezone) // (1 if monthly else 12)
+    period = months_of(start, duration, site.timezone) // (1 if monthly else 12)
     periods = pd.RangeIndex(int(period.max()) + 1, name="billing_period")
     hours = np.zeros((len(periods), site.sizes["time"]))
     np.add.at(hours, (period, step), duration * weight)
+    bills = count_bills(period, duration, duration * weight, monthly)
+    return Billing(
+        xr.DataArray(hours, [periods, site.indexes["time"]]), xr.DataArray(bills, [periods])
+    )
 
+
+def count_bills(
+    period: np.ndarray, duration: np.ndarray, hours: np.ndarray, monthly: bool
+) -> np.ndarray:
+    """How often each period is billed in a year, from steps that stand for `hours` of it."""
     length = HOURS_A_YEAR / (12 if monthly else 1)
-    covered, represented = np.bincount(period, duration), hours.sum(axis=1)
+    covered, represented = np.bincount(period, duration), np.bincount(period, hours)
     # A whole month that is weighted 1 is paid once, however many days it has.
     whole = (covered / length).round() * represented / covered.clip(min=1e-9)
     bills = np.where(covered >= 0.9 * length, whole, represented / length)
     if _is_a_year(represented.sum()):
         bills *= (12 if monthly else 1) / bills.sum()
-    return Billing(
-        xr.DataArray(hours, [periods, site.indexes["time"]]), xr.DataArray(bills, [periods])
-    )
+    return bills
 
 
 def months_billed(site: xr.Dataset) -> float:
@@ -61,7 +68,7 @@ def _is_a_year(hours: float) -> bool:
     return abs(hours / HOURS_A_YEAR - 1) < 0.005
 
 
-def _months(start: pd.DatetimeIndex, duration: np.ndarray, zone: str) -> np.ndarray:
+def months_of(start: pd.DatetimeIndex, duration: np.ndarray, zone: str) -> np.ndarray:
     """Each step's local month, counted from the first. A step over a day long goes by its middle.
 
     The few hours by which a year in UTC spills over the ends of the local year belong to the month

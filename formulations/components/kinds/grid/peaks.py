@@ -1,9 +1,10 @@
 """A charge on the highest import of each month or year."""
 
+import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.billing import Billing, billing
+from formulations.components.billing import Billing, billing, months_of, real_steps
 from formulations.components.common import anywhere, grid_of, pick
 from modelkit.solve.modelling import add_cost
 
@@ -20,6 +21,20 @@ def add(model: Model, site: xr.Dataset) -> None:
         own = pick(peak, "billing_period", member.argmax("billing_period"))
         model.add_constraints(bought <= own, name="peak_import", mask=charged)
     add_cost(model, "peak_charge", site.cost_factor * site.grid_peak_charge * periods.bills * peak)
+
+
+def cost(peak: xr.DataArray, site: xr.Dataset) -> xr.DataArray:
+    """What the model books for each grid, at these values of its variable `peak`."""
+    bills = (_periods(site).bills * peak).sum("billing_period")
+    return site.cost_factor * site.grid_peak_charge * bills
+
+
+def of_real_steps(site: xr.Dataset, grid: str) -> tuple[np.ndarray, np.ndarray]:
+    """The billing period of each real step, and how often each period is paid in a year."""
+    monthly = bool(site.grid_peak_monthly.sel(grid=grid))
+    start, step, _ = real_steps(site)
+    month = months_of(start, site.duration.values[step], site.timezone)
+    return month // (1 if monthly else 12), billing(site, monthly).bills.values
 
 
 def dearest(site: xr.Dataset) -> float:

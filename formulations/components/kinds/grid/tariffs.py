@@ -1,0 +1,264 @@
+"""A grid's `tariff` in a site: its inputs, its part of the model, and its bill."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+
+from formulations.components.buses import Lookup, flows_of
+from formulations.components.common import Loader, add_up, hours
+from formulations.components.investment import for_each
+from formulations.components.kinds.grid import sources
+from formulations.components.tariff.bill import monthly_bill
+from formulations.components.tariff.billing_calendar import Calendar
+from formulations.components.tariff.linear import Linear, Writer
+from formulations.components.tariff.model import Charges
+from formulations.components.tariff.reading import read_tariff, step_prices
+from formulations.components.tariff.schema import Tariff
+from formulations.components.tariff.terms import Account, Form
+from modelkit.errors import InputError
+from modelkit.solve.core.solution import Solution
+from modelkit.solve.modelling import add_cost
+
+#: The cost terms of the lines of a bill that are named otherwise.
+_TERMS = {
+    "energy": "purchases",
+    "exports": "sales",
+    "demand": "demand_charge",
+    "tou_demand": "demand_charge",
+    "coincident_demand": "demand_charge",
+    "fixed": "standing_charge",
+    "minimum": "minimum_charge",
+}
+#: Where nothing limits imports, integer tiers are exact up to this many times the highest demand.
+HEADROOM = 3
+
+
+@dataclass(frozen=True)
+class Loaded:
+    tariff: Tariff
+    #: What it adds to `buy` and `sell`; None if it brings no export.
+    buy: np.ndarray
+    sell: np.ndarray | None
+    fees: np.ndarray
+    demand: np.ndarray
+
+
+def load(spec: Any, where: str, loader: Loader) -> Loaded:
+    context, place = loader.context, f"{where}.tariff"
+    tariff = read_tariff(spec.tariff, context, place, loader.price_unit(spec.carrier))
+    stated = "metering" in spec.tariff.model_fields_set
+    if tariff.metering == "net" and not stated and (spec.sell or spec.net_metering):
+        context.note(f"{place}: the grid's own export keys replace the file's net metering.")
+        tariff = tariff.model_copy(update={"metering": "surplus", "exports": {}})
+    if tariff.metering == "net":
+        if spec.sell or spec.tariff.exports:
+            raise InputError(
+                f"{place}: net metering credits exports at the price of energy, so there is no "
+                "sell and no exports. Give surplus_price, or metering: surplus."
+            )
+        if not stated:
+            context.note(
+                f"{place}: the file has net metering, so exports offset imports at the price of "
+                "energy. If the site does not qualify, set tariff.metering to surplus."
+                + " Its own export prices are not used."
+                * bool(tariff.exports)
+            )
+    if spec.net_metering:
+        clashes = [f"energy.{name}.tiers" for line, name, _ in tariff.tiered() if line == "energy"]
+        clashes += ["exports"] * bool(tariff.exports) + ["metering"] * (
+            tariff.metering != "surplus"
+        )
+        for name in clashes:
+            raise InputError(
+                f"{place}.{name}: net_metering credits exports by its own rules, at one price a "
+                "step. Remove one of the two; tariff.metering: net works with tiers."
+            )
+    if not (tariff.energy or spec.buy):
+        context.note(f"{place}: it has no price of energy, and there is no buy to supply one.")
+    if spec.import_limit is None and _has_bounded_tiers(tariff):
+        context.note(
+            f"{place}: its tiers need a bound on imports, which is taken as {HEADROOM} times the "
+            "highest demand. If more could pay, give import_limit."
+        )
+    prices = step_prices(tariff, loader.axis, context, place, spec.buy is not None)
+    sells = tariff.exports or tariff.metering != "surplus"
+    return Loaded(
+        tariff, prices.energy, prices.exports if sells else None, prices.fees, prices.demand
+    )
+
+
+def _has_bounded_tiers(tariff: Tariff) -> bool:
+    prices = [one for _, _, one in (*tariff.tiered(), *tariff.peak_charges())]
+    return any(
+        b.price < a.price or b.amount > a.amount for p in prices for a, b in pairwise(p.tiers)
+    )
+
+
+def tabulate(loaded: Mapping[str, Loaded | None], steps: int) -> xr.Dataset:
+    """The form comes first, so that scenarios which differ in it are refused for that."""
+    split = [Form.split(one.tariff) if one else (None, []) for one in loaded.values()]
+    prices = np.zeros((len(split), max(len(own) for _, own in split)))
+    for row, (_, own) in zip(prices, split, strict=True):
+        row[: len(own)] = own
+    table = xr.Dataset(
+        {
+            "grid_tariff": ("grid", np.array([form or "" for form, _ in split], dtype=object)),
+            "grid_tariff_prices": (("grid", "tariff_price"), prices),
+        }
+    )
+    for name in ("fees", "demand"):
+        series = [getattr(one, name) if one else np.zeros(steps) for one in loaded.values()]
+        table[f"grid_tariff_{name}"] = (("grid", "time"), series)
+    powers = {
+        f"{grid}.{name}": np.nan if contract.power is None else contract.power
+        for grid, one in loaded.items()
+        for name, contract in (one.tariff.contracts if one else {}).items()
+    }
+    if powers:
+        table["contract_power"] = xr.DataArray(list(powers.values()), [("contract", list(powers))])
+    return table
+
+
+def forms(site: xr.Dataset) -> dict[str, Form]:
+    if "grid_tariff" not in site:
+        return {}
+    return {g: f for g, f in zip(site.grid.values, site.grid_tariff.values, strict=True) if f}
+
+
+def rows(array: xr.DataArray, grid: str, dim: str | None = "time") -> np.ndarray:
+    """One grid's values, with a row for each scenario or one for all."""
+    own = array.sel(grid=grid) if "grid" in array.dims else array
+    if dim is None:
+        return own.values.reshape(-1, 1)
+    return own.transpose(..., dim).values.reshape(-1, own.sizes[dim])
+
+
+def priced(site: xr.Dataset, grid: str) -> Tariff:
+    return forms(site)[grid].priced(rows(site.grid_tariff_prices, grid, "tariff_price"))
+
+
+def _account(site: xr.Dataset, grid: str) -> Account:
+    tariff = priced(site, grid)
+    series = (rows(site[f"grid_{name}"], grid) for name in ("buy", "sell", "tariff_fees"))
+    powers = {name: float(site.contract_power.loc[f"{grid}.{name}"]) for name in tariff.contracts}
+    decided = {name: power for name, power in powers.items() if not np.isnan(power)}
+    where, load = f"grids.{grid}.tariff", _demand(site, site.grid_carrier.sel(grid=grid).item())
+    return Account(where, tariff, Calendar(site, tariff), *series, load, decided)
+
+
+def _demand(site: xr.Dataset, carrier: str | None = None) -> np.ndarray:
+    if "demand" not in site.dims:
+        return np.zeros((1, site.sizes["time"]))
+    counted = 1.0 if carrier is None else site.demand_carrier == carrier
+    return rows((site.demand_power * counted).sum("demand"), "")
+
+
+def _metered(site: xr.Dataset, grid: str, lookup: Lookup) -> tuple[Any, Any]:
+    """Under gross metering all output is sold, and all that is used of it is bought."""
+    bought, sold = (lookup(name).sel(grid=grid, drop=True) for name in ("bought", "sold"))
+    gross = forms(site)[grid].tariff.metering == "gross"
+    if gross and (given := sources.output(site, grid, lookup)) is not None:
+        return bought + given - sold, given
+    return bought, sold
+
+
+def _ceiling(site: xr.Dataset, grid: str) -> np.ndarray:
+    """The most that the meter can show in each step, or else a generous guess."""
+    size = for_each(site.component_max, site, "grid")
+    limit = rows(site.grid_import_limit.clip(max=size), grid)
+    tariff, demand = forms(site)[grid].tariff, _demand(site)
+    alone = site.sizes["grid"] == 1 and tariff.metering != "net"
+    if alone and all(
+        k.dim in ("grid", "generator", "demand") or k.dim not in site.dims for k in site.kinds
+    ):
+        return demand
+    guess = HEADROOM * demand.max(axis=1, keepdims=True)
+    if not (guess.all() or np.isfinite(limit).all()):
+        raise InputError(f"grids.{grid}: the tiers of this tariff need an import_limit.")
+    return np.where(np.isfinite(limit), limit + demand * (tariff.metering == "gross"), guess)
+
+
+def _prefix(site: xr.Dataset, grid: str) -> str:
+    """Of the tariff's names in the model."""
+    clean = re.sub(r"\W", "_", grid)
+    return f"tariff_{clean}" + ("" if clean == grid else str(site.indexes["grid"].get_loc(grid)))
+
+
+def add(model: Model, site: xr.Dataset, grid: str) -> None:
+    """The grid has already booked `bought` and `sold` at the first tier's prices."""
+    account, lookup = _account(site, grid), flows_of(model)
+    writer = Writer(model, _prefix(site, grid), site.indexes.get("scenario"))
+    imports, exports = (Linear.of(flow, "time") for flow in _metered(site, grid, lookup))
+    charges = Charges(writer, account, imports, exports, lambda: _ceiling(site, grid))
+    terms: dict[str, list[Linear]] = {}
+    for one in charges.payments:
+        if not one.plain:
+            terms.setdefault(_TERMS.get(one.line, one.line), []).append(one.paid.sum())
+        if np.any(markup := account.tariff.markup(one.line)):
+            terms.setdefault("taxes", []).append(markup * one.paid.sum())
+    if account.tariff.metering == "gross":
+        used = hours(site).values * (exports - Linear.of(lookup("sold").sel(grid=grid), "time"))
+        terms.setdefault("purchases", []).append((account.buy * used).sum())
+        terms.setdefault("sales", []).append((-account.sell * used).sum())
+    factor = rows(site.cost_factor, grid, None)
+    totals = {term: factor * add_up(parts) for term, parts in terms.items()}
+    for term, total in totals.items():
+        add_cost(model, term, writer.total(total))
+    booked = add_up([0 * writer.one, *totals.values()])
+    model.add_expressions(writer.total(booked), name=f"{writer.prefix}_cost")
+    for name, power in charges.powers.items():
+        chosen = writer.expression(power, "row", shared=True).sum("row")
+        model.add_expressions(chosen, name=f"{writer.prefix}_power_{name}")
+
+
+def contracted(solution: Solution, site: xr.Dataset, grid: str) -> dict[str, float]:
+    names, prefix = forms(site)[grid].tariff.contracts, _prefix(site, grid)
+    return {name: float(solution.value(f"{prefix}_power_{name}")) for name in names}
+
+
+def bill(solution: Solution, site: xr.Dataset, grid: str) -> tuple[dict[str, Any], np.ndarray]:
+    """The bill by line; and what the model has booked beyond the plain prices of the flows."""
+    flows = _metered(site, grid, lambda name: solution.value(name).fillna(0))
+    imports, exports = (rows(flow, grid) for flow in flows)
+    lines = monthly_bill(_account(site, grid), imports, exports, contracted(solution, site, grid))
+    return lines, rows(solution.value(f"{_prefix(site, grid)}_cost"), grid, None)
+
+
+def dearest(site: xr.Dataset, grid: str) -> float:
+    """The most that the tariff can add to the price of a unit of energy."""
+    tariff = priced(site, grid)
+    shortest, times = float(hours(site).min()), {"day": 366, "month": 12, "year": 1}
+    most = float(abs(rows(site.grid_tariff_fees, grid)).max())
+    most += sum(max(np.max(t.price) for t in price.tiers) for _, _, price in tariff.tiered())
+    for _, _, charge in tariff.peak_charges():
+        price = max(np.max(tier.price) for tier in charge.blocks)
+        most += abs(price) * times["day" if charge.times_days else charge.per] / shortest
+    for contract in tariff.contracts.values():
+        excess = 0 if contract.excess_price is None else 12 * np.max(contract.excess_price)
+        most += max(np.max(contract.price) * times[contract.per], excess) / shortest
+    markup = float(np.max(tariff.markup("energy")))
+    return float(most * (1 + markup) + markup * abs(rows(site.grid_buy, grid)).max())
+
+
+def needs_whole_periods(tariff: Tariff) -> Iterator[tuple[str, str]]:
+    """The keys that no window of a few days can honour, each with the reason."""
+    for line, name, price in tariff.tiered():
+        yield f"{line}.{name}.tiers", f"they count the energy of a whole {price.per}"
+    if any(np.any(amount) for _, amount in tariff.minimum):
+        yield "minimum", "it compares a whole bill"
+    if tariff.metering == "net":
+        yield "metering", f"net metering settles a whole {tariff.settlement}; set it to surplus"
+    for name, _, charge in tariff.peak_charges():
+        if getattr(charge, "at", None) and (charge.tiers or charge.ratchet or charge.at_least):
+            yield name, "tiers, a ratchet or a floor on it need all of its peaks at once"
+        if any(np.any(tier.price < 0) for tier in charge.blocks):
+            yield name, "a negative price needs all of the period's steps at once"
+    for name, contract in tariff.contracts.items():
+        if contract.power is None:
+            yield f"contracts.{name}", "its power is chosen for the whole year; give power"
