@@ -147,6 +147,6 @@ def test_an_optimised_plan_costs_what_sam_bills_for_its_flows(site, tmp_path):
     result = site("rate.json", load, generators={"pv": pv})
     assert result.sold.sum() > 1000
     sam = sam_bills(rate, load, result.generation.values[0])
-    months = result.monthly_bill.sum(["grid", "charge"]).values
+    months = result.monthly_bill.sum(["grid", "bill_charge"]).values
     assert months == pytest.approx(sam["year1_monthly_utility_bill_w_sys"])
     assert result.objective == pytest.approx(months.sum())

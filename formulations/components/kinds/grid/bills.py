@@ -32,7 +32,9 @@ def report(solution: Solution, site: xr.Dataset, billed: Any = None) -> xr.DataA
     for number, bill in enumerate(bills):
         for position, line in enumerate(lines):
             values[:, number, :, position] += bill[line]
-    coords = [*grid_of(site, "grid"), months.labels.rename("month"), pd.Index(lines, name="charge")]
+    # A store has the variable `charge`, and a case may have a set `month` of its own.
+    labels = months.labels.rename("bill_month"), pd.Index(lines, name="bill_charge")
+    coords = [*grid_of(site, "grid"), *labels]
     found = xr.DataArray(values if "scenario" in site.dims else values[0], coords)
     return described(found, site.currency, "bill, weighted to add up to a year")
 
