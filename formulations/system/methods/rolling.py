@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.kind import SEES_NO_YEAR, kinds_of
+from formulations.components.kinds.converter.commitment import MEMORIES
 from formulations.system.model import build_model, opposite_flows
 from formulations.system.result import check_result, read_result
 from formulations.system.schema import Rolling, SystemCase
@@ -31,10 +32,11 @@ def solve_rolling(case: SystemCase, site: xr.Dataset, context: Context) -> xr.Da
     times = site.indexes["time"].tz_localize("UTC").tz_convert(site.timezone)
     pairs = opposite_flows(program.layout, site)
     ends, costs = _end_targets(program, site), program.data.cost.copy()
+    memories = program.layout.flat_rows(*MEMORIES)
     _discourage_waste(program, site)
     floors = _window_floors(program, site)
     solution = solve_in_windows(
-        program, pairs, windows, times, context, ends, rolling.prorate_peaks, floors
+        program, pairs, windows, times, context, ends, rolling.prorate_peaks, floors, memories
     )
     solution = replace(solution, objective=float(costs @ solution.x))
     result = read_result(model, solution, site)
@@ -56,6 +58,8 @@ def _refuse_what_needs_the_whole_period(case: SystemCase, site: xr.Dataset) -> N
         for name, spec in kind.specs(case).items():
             for reason in kind.refuse_rolling(name, spec):
                 problems.add(reason)
+            if getattr(spec, "initially", None) == "cyclic" and getattr(spec, "remembers", False):
+                problems.add(f"{kind.key}.{name}.initially: rolling needs free, on or off.")
     for name, cap in case.caps:
         if cap is not None:
             problems.add(f"caps.{name}: {SEES_NO_YEAR}")

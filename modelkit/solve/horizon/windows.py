@@ -48,17 +48,19 @@ def solve_in_windows(
     targets: Targets | None = None,
     prorate: bool = False,
     floors: np.ndarray | None = None,
+    memories: np.ndarray | None = None,
 ) -> Solution:
     """A checked solution of `program`, whose model runs over the dimension `time`.
 
     Its duals are those of the window that carried out each step. No bound is proven.
     With `prorate`, a window pays for a timeless column only by its share of the rows to come.
     The columns of a window's last step reach their `floors`, as far as they can.
+    The rows `memories` only look back, so they may span more steps than a window.
     """
     cutter = _Cutter(program, pairs, targets, prorate, context)
     if floors is not None:
         cutter.floors = floors
-    cutter.refuse_wide_rows(max(span.stop - span.start for span in windows))
+    cutter.refuse_wide_rows(max(span.stop - span.start for span in windows), memories)
     x = np.zeros(len(program.data.cost))
     duals: np.ndarray | None = np.zeros(len(program.data.row_lower))
     for plan, _ in roll(windows, x, cutter.plan, cutter.carry_out, times, context):
@@ -89,7 +91,7 @@ class _Cutter:
         #: The whole problem, with the bounds that the past has added.
         self.data = replace(program.data.copy(), matrix=program.data.matrix.copy())
         self.data.matrix.eliminate_zeros()
-        self.column_step = _column_steps(self.layout, len(self.data.cost))
+        self.column_step = column_steps(self.layout, len(self.data.cost))
         self._steps, self._deadline = int(self.column_step.max()) + 1, np.inf
         self.row_step = self._over_rows(self.column_step + 1.0) - 1
         self.open = (self.column_step < 0) & (self.data.lower < self.data.upper)
@@ -107,13 +109,15 @@ class _Cutter:
         )
         return spread.max(axis=1).toarray().ravel().astype(int)
 
-    def refuse_wide_rows(self, longest: int) -> None:
+    def refuse_wide_rows(self, longest: int, memories: np.ndarray | None) -> None:
         steps = self.column_step
         last = steps.max() + 1.0
         earliest = last - self._over_rows(np.where(steps < 0, 0, last - steps))
         shared = (self.data.matrix != 0).astype(int) @ self.open.astype(int)
+        wide = self.row_step - earliest > longest
+        wide[[] if memories is None else memories] = False
         for bad, cause in (
-            (self.row_step - earliest > longest, "spans more steps than a window has"),
+            (wide, "spans more steps than a window has"),
             ((shared > 1) & (self.row_step >= 0), "ties a step to several timeless variables"),
         ):
             if bad.any():
@@ -241,7 +245,7 @@ class _Cutter:
         return True
 
 
-def _column_steps(layout: Layout, count: int) -> np.ndarray:
+def column_steps(layout: Layout, count: int) -> np.ndarray:
     """The step of each column; -1 for one that has none."""
     timed = [v.indexes["time"] for _, v in layout.model.variables.items() if "time" in v.dims]
     steps, times = np.full(count + 1, -1), max(timed, key=len)

@@ -31,7 +31,6 @@ def test_commitment_and_ramps(system, network):
     units = {
         "base": (90, 1.0, 0.4, 60, 4, 3, 0.15, 0.2, "on"),
         "peaker": (60, 2.0, 0.3, 25, 2, 2, 0.4, 0.3, "off"),
-        "boiler": (30, 3.0, 0.0, 0, 0, 0, 0.2, 0.1, "free"),
     }
     network.add("Bus", "site")
     network.add("Load", "load", bus="site", p_set=load)
@@ -59,11 +58,15 @@ def test_commitment_and_ramps(system, network):
             "up_time_before": 99 * (state == "on"),
             "down_time_before": 99 * (state == "off"),
         }
-        limits = {"ramp_limit_up": rise, "ramp_limit_down": fall} | (committed if least else {})
+        limits = {"ramp_limit_up": rise, "ramp_limit_down": fall} | committed
         network.add("Generator", name, bus="site", p_nom=size, **shared, **limits)
+    steam = {"existing": 30, "marginal_cost": 3, "ramp_up": 0.2, "ramp_down": 0.1}
+    limits = {"ramp_limit_up": 0.2, "ramp_limit_down": 0.1}
+    network.add("Generator", "steam", bus="site", p_nom=30, marginal_cost=3, **limits)
     result = system(
         demands={"load": {"power": load.tolist()}},
         converters=converters,
+        generators={"steam": steam | {"initially": "free"}},
         grids={"gas": {"carrier": "gas", "buy": 0}, "mains": {"buy": 7, "sell": 0}},
     )
     assert result.objective == optimum(network)

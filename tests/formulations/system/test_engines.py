@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from modelkit import InputError
+from modelkit.solve.decomposition import independent_pieces
 
 
 def plant(load, buy, sell=0, **keys):
@@ -99,10 +100,10 @@ def test_a_ramp_has_the_time_between_the_middles_of_two_steps(system):
 
 
 def test_a_window_inherits_the_run_and_the_ramp_of_the_one_before(system):
-    """One hour ahead, it starts for the first hour, and then must run for one more."""
-    case = plant([10, 0, 0, 10], 9, min_up_time=2, min_down_time=2, ramp_down=0.4)
+    """One hour ahead, it starts for the first hour, and then must run for two more."""
+    case = plant([10, 0, 0, 0, 10], 9, min_up_time=3, min_down_time=2, ramp_down=0.4)
     result = system("converters.engine.initially=off", rolling={"horizon": 1, "step": 1}, **case)
-    assert output(result) == approx([10, 6, 0, 0])
+    assert output(result) == approx([10, 6, 5, 0, 0])
 
 
 def test_each_scenario_has_its_own_schedule_and_minimum_time(system):
@@ -125,14 +126,20 @@ def test_typical_days_repeat_and_real_days_follow_each_other(system, method):
     assert result.replay_cost == approx(2 * (120 + 4))
 
 
-def test_a_generator_is_shown_how_to_become_an_engine():
-    from formulations.components.ramps import Dispatched
-    from modelkit.schema import validate
-
+def test_a_generator_is_shown_how_to_become_an_engine(system):
     with pytest.raises(InputError, match=r"converters: \{NAME: \{input: diesel.*start_cost: 5"):
-        validate(Dispatched, {"start_cost": 5})
+        system(generators={"diesel": {"existing": 1, "start_cost": 5}})
 
 
 def test_a_ramp_needs_a_capacity(system):
     with pytest.raises(InputError, match=r"converters\.engine: a ramp is a share of its capacity"):
         system(**plant(1, [1], existing=None, min_load=0, ramp_up=0.1))
+
+
+def test_a_long_replay_is_switched_one_day_after_another(system, monkeypatch):
+    """A night is too short a run, so two share a start and idle through the day between them."""
+    monkeypatch.setattr(independent_pieces, "dive", None)  # No piece is left to be dived into.
+    monkeypatch.setattr(independent_pieces, "_HARD", 0)
+    case = plant([8, 0, 0, 8] * 4, 9, min_up_time=18, start_cost=4, idle_input=0.1)
+    result = system(time={"duration": 6, "weight": 1}, typical_days=1, **case)
+    assert result.replay_cost == approx(2 * (6 * (4 * 8 + 2 * 5) + 36 * 0.5 + 4))

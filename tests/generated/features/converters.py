@@ -57,7 +57,8 @@ def switched(spec):
 
 def relax(case):
     for name, spec in entries(case, "converters"):
-        if "min_load" in spec:
+        # A unit starts from its minimum load, so with ramps a lower one is not freer.
+        if "min_load" in spec and not spec.keys() & {"ramp_up", "ramp_down"}:
             yield f"{name} runs lower", {f"converters.{name}.min_load": spec["min_load"] / 4}
         for carrier, line in _outputs(spec):
             if line.get("min_recovered"):

@@ -76,7 +76,8 @@ def relax(case):
                 yield f"{name} has {factor:g} times the max", {f"{where}.max": spec["max"] * factor}
         if "min" in spec:
             yield f"{name} has no min", {f"{where}.min": None}
-        if "fixed_cost" in spec:
+        # Without a fixed cost, a line has its reactance even at size 0.
+        if "fixed_cost" in spec and "reactance" not in spec:
             yield f"{name} has no fixed cost", {f"{where}.fixed_cost": None}
         # Modules also switch one by one, so without them an on/off unit is not freer.
         if "module" in spec and not (where.startswith("converters") and switched(spec)):

@@ -58,6 +58,7 @@ def audit(plan):
         plan.at_most("hours", charge * spec.get("charge_hours", spec.get("hours", 0)), capacity)
         inflow = charge * spec.get("charge_efficiency", 1)
         inflow -= discharge / spec.get("discharge_efficiency", 1)
+        inflow += plan.series(spec.get("inflow", 0)) - plan.flow("spill", storage=name)
         _follow_level(plan, name, spec, inflow[plan.stand_in], capacity)
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from formulations.components.common import ACCOUNTS, is_label
+from formulations.components.common import ACCOUNTS, anywhere, is_label
 from formulations.components.investment import for_each, with_design
 from formulations.components.kind import kinds_of
+from formulations.system.methods.days.in_order import switch_in_order
 from formulations.system.methods.days.tightening import tighten
 from formulations.system.model import opposite_flows
 from formulations.system.networks import joined_to
@@ -45,6 +46,7 @@ def operate(model: Model, site: xr.Dataset, context: Context) -> Solution:
     open_ = site.component_sized & (site.component_min < site.component_max)
     sizes = layout.columns("capacity").where(open_, -1)
     program.set_bounds(sizes, site.component_max, site.component_max)
+    switch_in_order(program, pairs, held, shared, site, context)
     solution = solve_in_pieces(program, pairs, held, shared, implied, context)
     if not open_.any():
         return solution
@@ -85,4 +87,5 @@ def with_open_links(decided: xr.Dataset, site: xr.Dataset, budget: float) -> xr.
 
 
 def idles_at_a_cost(site: xr.Dataset) -> xr.DataArray:
-    return (site.converter_offset != 0).any("carrier") | (site.converter_running_cost > 0)
+    paid = (site.converter_running_cost > 0) | anywhere(site.converter_start_cost > 0, "converter")
+    return (site.converter_offset != 0).any("carrier") | paid
