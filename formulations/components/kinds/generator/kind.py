@@ -97,7 +97,6 @@ class Generators(Kind):
         if site.generator_min_output.any():
             least = site.generator_min_output
             model.add_constraints(generation >= least * available, name="must_run", mask=least > 0)
-        ramps.limit(model, site, "generator", generation)
         if site.generator_price.any():
             price = site.cost_factor * hours(site) * site.generator_price
             add_cost(model, "generation", price * generation)
