@@ -134,6 +134,11 @@ def hours(site: xr.Dataset) -> xr.DataArray:
     return site.duration * site.weight
 
 
+def expected(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """The mean over a result's scenarios, if the values run over them."""
+    return (result.probability * values).sum("scenario") if "scenario" in values.dims else values
+
+
 def is_label(site: xr.Dataset, dim: str, labels: xr.DataArray) -> xr.DataArray:
     """An incidence matrix: 1 where an entry of `labels` is that label of `dim`."""
     return (labels == site[dim]).astype(float)

@@ -10,6 +10,8 @@ from modelkit.solve.search.swarm import Swarm
 
 _ELSEWHERE = "For another layout, set formulation: system."
 _NOT_REPLAYED = ("rolling", "typical_days", "pareto", "carbon_price")
+_BEYOND_THE_RULE = {"ramp_up", "ramp_down", "inflow", "can_charge"}
+_BEYOND_THE_RULE |= {"cycle_fade", "max_cycles", "max_daily_cycles"}
 
 
 class Search(Swarm):
@@ -40,6 +42,7 @@ class OffgridCase(SystemCase):
             "storage": {"tank": "hydrogen"} if self.hydrogen else {"battery": "dc"},
             "grids": {},
             "links": {},
+            "reserves": {},
         }
         for group, carriers in expected.items():
             if {name: spec.carrier for name, spec in getattr(self, group).items()} != carriers:
@@ -50,6 +53,12 @@ class OffgridCase(SystemCase):
             raise ValueError(f"converters: this study has {wanted}. {_ELSEWHERE}")
         if any(converter.switched for converter in self.converters.values()):
             raise ValueError(f"converters: this study has no on/off states. {_ELSEWHERE}")
+        for group in ("generators", "converters", "storage"):
+            for name, spec in getattr(self, group).items():
+                given = spec.model_dump(include=_BEYOND_THE_RULE, exclude_defaults=True)
+                for unknown in given:
+                    where = f"{group}.{name}.{unknown}"
+                    raise ValueError(f"{where}: this study's replay cannot follow it. {_ELSEWHERE}")
         return self
 
     @model_validator(mode="after")

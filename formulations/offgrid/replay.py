@@ -48,7 +48,7 @@ class Plant:
         self.store = {
             str(name).removeprefix("storage_"): float(value)
             for name, value in store.data_vars.items()
-            if str(name).startswith("storage_") and value.dtype.kind in "fb"
+            if str(name).startswith("storage_") and value.dtype.kind in "fb" and not value.ndim
         }
         self.duration = site.duration.values
         names = ("charge_efficiency", "discharge_efficiency", "self_discharge")

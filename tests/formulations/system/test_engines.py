@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from formulations.system import plots
 from modelkit import InputError
 from modelkit.solve.decomposition import independent_pieces
 
@@ -32,7 +33,7 @@ def test_a_short_gap_is_bridged_and_a_long_one_is_worth_a_start(system):
     result = system(time={"weight": 2}, **case)
     assert result.on.values.ravel() == approx([1, 1, 1, 0, 0, 1])
     assert result.starts.values.ravel() == approx([1, 0, 0, 0, 0, 1])
-    assert result.yearly_starts.item() == 4
+    assert "engine starts 4 times a year." in plots.summary(result)
     assert result.cost.sel(term="starts") == approx(28)
     assert result.objective == approx(2 * (35 + 14))
 

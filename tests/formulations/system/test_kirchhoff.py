@@ -48,6 +48,13 @@ def test_a_line_that_is_out_opens_the_loop(system):
     assert "links.ab.reactance has no effect" in result.notes
 
 
+def test_a_new_line_is_no_part_of_the_network_of_today(system):
+    """Today 10 kW go the long way. As a line of size 0, the new one would stop even those."""
+    result = system(**triangle({"annual_cost": 0.05}, existing=10))
+    assert result.baseline_cost.sum() == approx(10 + 100)
+    assert "links.ac has its reactance at any size" in result.notes
+
+
 def test_an_optional_line_needs_limits_on_the_others(system):
     with pytest.raises(InputError, match=r"links\.ac may be left out.*existing or max"):
         system(**triangle({"fixed_cost": 1, "max": 25}, existing=None))

@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from formulations.system import plots
 from modelkit import InputError
 
 FUEL = {"gas": {"carrier": "gas", "buy": 0.5}}
@@ -36,6 +37,11 @@ def test_two_reserves_share_what_a_generator_has_to_spare(system):
     )
     assert result.reserve_missing.sel(reserve="trips").values == approx([0, 1])
     assert result.objective == approx(2 + 3)
+    assert "The reserve trips is short in 1 h of the year." in plots.summary(result)
+    assert [trace.name for trace in plots.figures(result)["Reserve trips"].data] == [
+        "diesel",
+        "not held",
+    ]
 
 
 def test_a_store_needs_both_power_and_energy(system):
@@ -80,7 +86,7 @@ def test_the_design_covers_the_reserve_of_its_own_nodes_in_every_scenario(system
 
 
 def test_by_day_with_a_replay_in_which_the_reserve_gives_way_first(system):
-    """The mean day needs 10 + 50%. On the harder real day, 12 leaves 3 of the 6 that it asks."""
+    """The mean day needs 10 + 50%. On the harder real day, 15 hold 3 of the 6 that it asks."""
     engine = ENGINE | {"rated_on": "electricity", "annual_cost": 1, "max": 50, "min_load": 0.1}
     result = system(
         time={"duration": 24, "weight": 1},
@@ -93,6 +99,7 @@ def test_by_day_with_a_replay_in_which_the_reserve_gives_way_first(system):
     )
     assert result.objective == approx(15 + 480)
     assert result.replay_shortfall.item() == 0
+    assert result.replay_reserve_shortfall.item() == approx(3 * 24, rel=1e-4)
 
 
 def test_wrong_names_are_all_reported(system):

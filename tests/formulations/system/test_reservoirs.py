@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from formulations.system import plots
 from modelkit import InputError
 
 
@@ -21,6 +22,7 @@ def test_an_inflow_passes_through_is_stored_or_spills(system):
     assert result.discharge.values.ravel() == approx([15, 5])
     assert result.spill.values.ravel() == approx([10, 0])
     assert result.objective == approx(3 + 1)
+    assert "store spills 20% of its inflow." in plots.summary(result)
 
 
 def test_a_reservoir_without_a_pump_keeps_its_water_across_windows(system):

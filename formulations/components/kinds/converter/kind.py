@@ -12,6 +12,7 @@ from formulations.components.common import (
     Loader,
     add_flow,
     anywhere,
+    expected,
     fields,
     grid_of,
     hours,
@@ -98,6 +99,16 @@ class Converters(Kind):
             change = result.on - ramps.before(site, "converter", result.on, 0)
             leap = site.converter_min_load * ((abs(change) > 0.5) | Units.of(site).odd)
         return ramps.check(result, site, "converter", rated, leap) | commitment.check(result, site)
+
+    def sentences(self, result: xr.Dataset) -> list[str]:
+        if "yearly_starts" not in result:
+            return []
+        starts = expected(result, result.yearly_starts).to_series()
+        return [
+            f"{name} starts {n:,.0f} times a year."
+            for name, n in starts.nlargest(3).items()
+            if n >= 0.5
+        ]
 
     def dearest(self, site: xr.Dataset) -> float:
         return max(super().dearest(site), commitment.dearest(site))

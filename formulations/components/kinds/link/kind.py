@@ -14,7 +14,7 @@ from formulations.components.common import (
     hours,
     tabulate,
 )
-from formulations.components.investment import Sizing, capacity_of
+from formulations.components.investment import Sizing, capacity_of, for_each
 from formulations.components.kind import BuildOptions, Flow, Kind
 from formulations.components.kinds.link import kirchhoff
 from modelkit.schema import key
@@ -93,6 +93,11 @@ class Links(Kind):
             price = site.cost_factor * hours(site) * site.link_marginal_cost
             add_cost(model, "transport", price * (forward + backward))
         kirchhoff.add(model, site, forward - backward)
+
+    def baseline(self, site: xr.Dataset) -> xr.Dataset:
+        """A line that is not there today has no part in any loop."""
+        absent = site.link_line & (for_each(site.component_max, site, "link") == 0)
+        return site.assign(link_line=site.link_line & ~absent) if absent.any() else site
 
     def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
         return kirchhoff.check(result, site)

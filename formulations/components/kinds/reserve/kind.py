@@ -10,6 +10,7 @@ from linopy import Model
 from pydantic import Field, model_validator
 
 from formulations.components.common import Loader, add_flow, add_up, hours, tabulate
+from formulations.components.investment import for_each
 from formulations.components.kind import BuildOptions, Kind, Saved
 from formulations.components.kinds.reserve import members, providers
 from modelkit.data.series import Series
@@ -88,7 +89,7 @@ class Reserves(Kind):
         if "provider" in site.dims:
             parts.append(providers.add(model, site).sum("provider"))
         if options.shortfall_penalty is not None:  # The reserve gives way before the demand does.
-            short = add_flow(model, site, "reserve_shortfall", "reserve")
+            short = add_flow(model, site, "reserve_shortfall", "reserve", _most_required(site))
             add_cost(model, "penalty", value * options.shortfall_penalty / 4 * short)
             parts.append(short)
         variables = model.variables
@@ -99,12 +100,30 @@ class Reserves(Kind):
         ready = add_up([missing.fillna(0), *parts])
         model.add_constraints(ready - required == 0, name="reserve_requirement")
 
+    def sentences(self, result: xr.Dataset) -> list[str]:
+        from formulations.components.kinds.reserve import plots
+
+        return plots.sentences(result)
+
+    def figures(self, result: xr.Dataset) -> Mapping[str, Any]:
+        from formulations.components.kinds.reserve import plots
+
+        return plots.figures(result)
+
     def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
         ready, misses = result.reserve_missing + result.get("reserve_shortfall", 0), {}
         if "provider" in site.dims:
             ready = ready + result.reserve_held.sum("provider")
             misses = providers.check(result, site)
         return {"a reserve": ready - _required(site, result.get), **misses}
+
+
+def _most_required(site: xr.Dataset) -> xr.DataArray:
+    flows = {}
+    if "generator" in site.dims:
+        most = for_each(site.component_max, site, "generator")
+        flows["generation"] = site.generator_availability * most.where(np.isfinite(most), 0)
+    return _required(site, flows.get)
 
 
 def _required(site: xr.Dataset, lookup: Any) -> Any:

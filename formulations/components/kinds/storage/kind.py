@@ -10,6 +10,7 @@ from linopy import Model
 from formulations.components.common import (
     Loader,
     anywhere,
+    expected,
     fields,
     hours,
     tabulate,
@@ -133,6 +134,19 @@ class Stores(Kind):
             "a storage limit": level - level.clip(low, high),
             "a storage level": within * (result.level - after),
         } | ageing.check(result, site, _losses(site))
+
+    def sentences(self, result: xr.Dataset) -> list[str]:
+        if "inflow" not in result:
+            return []
+        spilled, inflow = (
+            expected(result, (hours(result) * result[name]).sum("time"))
+            for name in ("spill", "inflow")
+        )
+        shares = (spilled / inflow.where(inflow > 0)).to_series().dropna()
+        return [
+            f"{name} spills {share:.0%} of its inflow."
+            for name, share in shares.nlargest(3).items()
+        ]
 
     def outlasts_a_day(self, site: xr.Dataset) -> bool:
         return bool((site.storage_discharge_rate < 1 / 24).any())
