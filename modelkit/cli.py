@@ -114,10 +114,10 @@ def _inspect(arguments: Sequence[str]) -> None:
     options: dict[str, Any] = {}
     if given := [text for text in arguments if text not in files]:
         from modelkit import overrides
-        from modelkit.data.reading.options import ReadOptions
+        from modelkit.data.reading.options import SeriesOptions
 
         for override in overrides.parse(given):
-            overrides.apply(options, override, ReadOptions)
+            overrides.apply(options, override, SeriesOptions)
     text, faults = describe(files, options)
     print(text)
     if faults:

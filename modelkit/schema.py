@@ -6,7 +6,7 @@ import types
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from modelkit.errors import Problems, suggest
@@ -152,6 +152,11 @@ class Case(Schema):
     expressions: dict[str, Formula] = key({}, "Your own formulas, saved in the result by name.")
     constraints: dict[str, Formula] = key({}, "Your own constraints, by name.")
     costs: dict[str, Formula] = key({}, "Your own terms of the cost, by name.")
+
+    @field_validator("description", mode="before")
+    @classmethod
+    def _may_be_empty(cls, given: Any) -> Any:
+        return "" if given is None else given
 
     def idle(self) -> dict[str, str]:
         found = {

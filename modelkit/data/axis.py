@@ -6,7 +6,7 @@ import xarray as xr
 from pydantic import PositiveFloat
 
 from modelkit.data.time.clock import HOUR, MOST_STEPS, fixed_zone
-from modelkit.data.time.gaps import step_hours
+from modelkit.data.time.gaps import span_of, step_hours
 from modelkit.data.time.moments import Moment, TimeZone
 from modelkit.data.time.steps import Axis
 from modelkit.errors import InputError
@@ -47,6 +47,8 @@ def make_axis(spec: Time, data: xr.Dataset | None = None, length: int | None = N
     if steps is None and data is not None and not (spec.start and data.attrs.get("typical_year")):
         steps = _steps_within(data, start, float(duration))
     year = 24.0 * ((start + 14 * HOUR + pd.DateOffset(years=1)) - (start + 14 * HOUR)).days
+    if steps is None and data is not None and times is not None and length is None:
+        steps = _steps_of_part_year(times, start, float(duration))
     steps = steps or length or max(1, round(year / float(duration.mean())))
     if any(count != steps for count in listed):
         raise InputError(
@@ -58,15 +60,15 @@ def make_axis(spec: Time, data: xr.Dataset | None = None, length: int | None = N
         raise InputError("time: steps last at most 200 years together, and end before 2260.")
     duration = np.broadcast_to(duration, steps).copy()
     offsets = pd.to_timedelta(np.round((duration.cumsum() - duration) * 3600), unit="s")
-    weight = _annual_weight(duration.sum()) if spec.weight is None else spec.weight
     time = pd.DatetimeIndex(start + offsets, name="time").as_unit("ns")
+    weight = _annual_weight(time, duration) if spec.weight is None else spec.weight
     return Axis(time, duration, np.broadcast_to(np.asarray(weight, float), steps).copy(), zone)
 
 
 def own_axis(times: pd.DatetimeIndex, zone: str) -> Axis:
     """A file's own steps, scaled to a year."""
     hours = step_hours(times)
-    return Axis(times, hours, np.full(len(times), _annual_weight(hours.sum())), zone)
+    return Axis(times, hours, _annual_weight(times, hours), zone)
 
 
 def _data_step(times: pd.DatetimeIndex | None) -> float:
@@ -80,6 +82,14 @@ def _utc(start: str | None, zone: str) -> pd.Timestamp:
     if moment.tz is None:
         moment = moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
     return moment.tz_convert(None)
+
+
+def _steps_of_part_year(times: pd.DatetimeIndex, start: pd.Timestamp, hours: float) -> int | None:
+    """For dates that serve in any year, and are less than one: the steps from `start` on."""
+    first, end = span_of(times)
+    start += pd.DateOffset(years=(first + 14 * HOUR).year - (start + 14 * HOUR).year)
+    is_part = end - first < HOURS_A_YEAR * HOUR and first <= start < end
+    return int((end - start) / HOUR / hours + 1e-6) or None if is_part else None
 
 
 def _steps_within(data: xr.Dataset, start: pd.Timestamp, duration: float) -> int | None:
@@ -96,12 +106,28 @@ def _steps_within(data: xr.Dataset, start: pd.Timestamp, duration: float) -> int
     return steps
 
 
-def _annual_weight(hours: float) -> float:
-    """Whole years count as such, leap days included; anything else is scaled to 8,760 hours."""
+def _annual_weight(time: pd.DatetimeIndex, duration: np.ndarray) -> np.ndarray:
+    """Whole years count as such, leap days included, and less than one is scaled to 8,760 hours.
+
+    Beyond a year, steps share their weight with those of the same date, so no season counts more.
+    """
+    hours = duration.sum()
     years = round(hours / HOURS_A_YEAR)
     if years and 0 <= hours - years * HOURS_A_YEAR <= 24 * np.ceil(years / 4):
-        return 1 / years
-    return HOURS_A_YEAR / hours
+        return np.full(len(time), 1 / years)
+    if hours < HOURS_A_YEAR + 48:
+        return np.full(len(time), HOURS_A_YEAR / hours)
+    turns = [
+        (time[0] + pd.DateOffset(years=n) - time[0]) / HOUR
+        for n in range(int(hours / HOURS_A_YEAR) + 2)
+    ]
+    whole = int(np.searchsorted(turns, hours, side="right")) - 1
+    # Each year begins with the dates that come once more than the others.
+    extra = hours - turns[whole]
+    knots = np.add.outer(turns[: whole + 1], [0, min(extra, HOURS_A_YEAR)]).ravel()
+    shares = np.resize([1 / (whole + 1), 1 / whole], len(knots) - 1)
+    counted = np.append(0, (np.diff(knots) * shares).cumsum())
+    return (np.diff(np.interp(np.append(0, duration.cumsum()), knots, counted)) / duration).round(9)
 
 
 def zone_of(data: xr.Dataset) -> str:

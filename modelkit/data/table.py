@@ -18,7 +18,7 @@ from modelkit.data.files.text_rows import TEXT, cell_text
 from modelkit.data.files.text_table import Cells, FileOptions, read_cells
 from modelkit.data.units import currency_note, parse_unit, split_unit
 from modelkit.errors import Problems, suggest
-from modelkit.schema import Schema, key, types_at, validate
+from modelkit.schema import Schema, idle_if, key, types_at, validate
 
 __all__ = ["Cells", "Table", "load_table", "open_table", "read_table"]
 
@@ -44,6 +44,9 @@ class Table(FileOptions):
         if (self.file is None) == (self.rows is None):
             raise ValueError("give either a file or rows.")
         return self
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.file is None, "sheet header separator encoding", "there is no file")
 
 
 def read_table(

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _ATOMS: dict[str, tuple[float, dict[str, int]]] = {
     **dict.fromkeys(("mph", "mp/h"), (1609.344, _SPEED)),
     **dict.fromkeys(("1", "pu", "p.u."), (1.0, {})),
     **dict.fromkeys(("ct", "cent", "cents", "c€", "¢", "c", "p"), (0.01, {"money": 1})),
+    **dict.fromkeys(("öre", "øre", "ore", "rp", "pence"), (0.01, {"money": 1})),
+    "kr": (1.0, {"money": 1}),
     **dict.fromkeys(("watt", "watts"), (1.0, _POWER)),
     "%": (0.01, {}),
     "s": (1 / 3600, {"time": 1}),
@@ -42,6 +45,7 @@ _ATOMS: dict[str, tuple[float, dict[str, int]]] = {
     "t": (1e3, {"mass": 1}),
 }
 _SIGNS = {"€": "eur", "euro": "eur", "$": "usd", "us$": "usd", "£": "gbp", "r$": "brl"}
+_SIGNS |= {"zł": "pln", "kč": "czk"}
 _CURRENCY = r"eur|usd|gbp|brl|chf|dkk|nok|sek|pln|czk|huf|ron|inr|cny|jpy|aud|cad|nzd|zar|mxn"
 #: Factor and offset to degrees Celsius.
 _TEMPERATURES = {
@@ -63,10 +67,12 @@ class Unit:
         return {name: power for name, power in powers.items() if power}
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """None if the text is no unit that we know."""
     plain = text.strip().lower().replace("²", "2").replace("³", "3").replace("º", "°")
-    plain = re.sub(r"\^|\*\*|co2e?|_(el|th)\b", "", plain).replace("w-hr", "wh")
+    plain = re.sub(r"\^|\*\*|co2e?|_(el|th)\b", "", plain)
+    plain = re.sub(r"w[-·⋅.*]?hr?s?\b", "wh", plain.replace("квт", "kw").replace("ч", "h"))
     plain = re.sub(r" (\w)-(\d)", r"/\1\2", re.sub(r"[ _]per[ _]", "/", plain))
     plain = re.sub(r"(?<=[a-z])1\b| ", "", plain)
     if plain in _TEMPERATURES:
@@ -98,6 +104,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
             text in ("C", "F", "K", "W", "w", "J", "m", "h", "t") or not re.fullmatch(r"\w", text)
         ) and parse_unit(text):
             return header[: found.start()].strip() or header, text
+    header = re.sub(r"(?i)\b([km]) (wh?)\b", r"\1\2", header)
     if header == "W":
         return header, header
     # With no brackets, only what cannot be an ordinary word.
@@ -118,6 +125,18 @@ def is_amount(unit: str | None) -> bool:
     known = parse_unit(unit or "")
     amounts = ({"energy": 1}, {"energy": 1, "length": -2}, {"mass": 1}, {"length": 3}, {"time": 1})
     return known is not None and known.powers in amounts
+
+
+def is_energy(unit: str | None) -> bool:
+    """Whether it is a unit of energy or of power."""
+    known = parse_unit(unit or "")
+    return known is not None and known.powers in ({"energy": 1}, _POWER)
+
+
+def is_price(unit: str | None) -> bool:
+    """Whether it is money for an amount of something."""
+    known = parse_unit(unit or "")
+    return known is not None and known.powers.get("money") == 1 and len(known.powers) > 1
 
 
 def convert(

@@ -57,11 +57,15 @@ def is_date(text: str) -> bool:
     if not parts or _clock(parts["clock"]) is None:
         return False
     word = re.search(_WORD, parts["date"])
-    return not word or _month(word[0]) is not None
+    return not word or month_number(word[0]) is not None
 
 
 def is_clock(text: str) -> bool:
     return bool(re.match(r"(?i)\d{1,2}(:\d{2}|\d{2} utc| ?[ap]m|h\d{2})", text) and _clock(text))
+
+
+def seconds_of_day(text: str) -> float | None:
+    return clock[0] if (clock := _clock(text)) else None
 
 
 def parse_stamps(
@@ -138,7 +142,7 @@ def _clock(text: str) -> tuple[float, float] | None:
     return None if abs(offset) > 14 * 3600 else (round(hour * 3600 + minute * 60 + second), offset)
 
 
-def _month(word: str) -> int | None:
+def month_number(word: str) -> int | None:
     plain = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
     return next((n for n, starts in enumerate(_MONTHS, 1) if re.match(starts, plain)), None)
 
@@ -167,7 +171,7 @@ def _day(text: str, order: str) -> datetime.date | None:
     parts = re.findall(r"\d+", text)
     if word := re.search(_WORD, text):
         order = "myd" if len(parts) == 1 or len(parts[0]) == 4 else "mdy"
-        parts = [str(_month(word[0]) or 0), *parts]
+        parts = [str(month_number(word[0]) or 0), *parts]
     elif len(parts) == 1:
         parts, order = [text[:4], text[4:6], text[6:]], "ymd"
     elif len(parts[0]) == 4 or len(parts) == 2:

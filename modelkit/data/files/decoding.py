@@ -29,6 +29,14 @@ def read_start(path: Path, most: int = MOST_BYTES) -> bytes:
         raise InputError(f"{path}: {error.strerror}.") from None
 
 
+def first_text(path: Path) -> str:
+    """How a file begins, enough to tell JSON and XML from a table."""
+    with path.open("rb") as file:
+        raw = file.read(400)
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    return raw.decode(marked or _unmarked_utf16(raw) or "utf-8", "ignore").replace("\ufeff", "")
+
+
 def check_size(size: int, what: str, most: int = MOST_BYTES) -> None:
     if size > most:
         raise InputError(f"{what} holds {size / 1e6:,.1f} MB; the limit is {most / 1e6:,g} MB.")

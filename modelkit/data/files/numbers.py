@@ -21,6 +21,8 @@ MISSING = (
     "none",
     "#n/a",
     "#nv",
+    "unavailable",
+    "unknown",
 )
 
 _PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"

@@ -1,5 +1,6 @@
 """Where the table is in a grid: its header among the titles, and its end among the footers."""
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -69,10 +70,19 @@ def _count(row: list[str]) -> int:
 def _first_data_row(rows: dict[int, list[str]]) -> int | None:
     """In a table of dated rows, or of numbers alone, the first of them."""
     dates = {n: _dated_columns(row) for n, row in rows.items()}
-    usual = Counter(column for columns in dates.values() for column in columns).most_common(1)
-    if usual and (usual[0][1] > len(rows) / 2 or usual[0][0] == 0):
-        column = usual[0][0]
-        found = [n for n in rows if column in dates[n] and _count(rows[n]) > 0]
+    votes: Counter[int] = Counter()
+    for n, columns in dates.items():
+        votes.update(dict.fromkeys(columns, 1 + _count(rows[n]) // 20))
+    usual = votes.most_common(1)
+    found = [n for n in rows if usual and usual[0][0] in dates[n]]
+    # A few long rows, one for each day, outweigh the titles above them.
+    share = sum(_count(rows[n]) for n in found) / sum(map(_count, rows.values()))
+    if found and (
+        len(found) > len(rows) / 2
+        or usual[0][0] == 0
+        or (share > 0.3 and _count(rows[found[-1]]) > 23)
+    ):
+        found = _without_titles(rows, found)
     else:
         found = [n for n, row in rows.items() if row[0] and all(map(_is_number, row))]
         if len(found) < len(rows) / 2:
@@ -85,6 +95,35 @@ def _first_data_row(rows: dict[int, list[str]]) -> int | None:
             break
         first = before
     return first
+
+
+def _without_titles(rows: dict[int, list[str]], dated: list[int]) -> list[int]:
+    """Leave out the dated rows above a header that heads most of the data."""
+    members, order = set(dated), list(rows)
+    for position, (above, row) in enumerate(itertools.pairwise(order[:60])):
+        header = rows[above]
+        if above in members or row not in members or above < dated[0]:
+            continue
+        is_new = header not in (rows[n] for n in order[:position])
+        is_text = _count(header) > 23 or not any(map(_NUMBER.fullmatch, header))
+        before, after = (
+            sum(_count(rows[n]) for n in dated if (n > above) == side) for side in (False, True)
+        )
+        is_full = _count(header) >= max(2, _count(rows[row])) and not _dated_columns(header)
+        if is_new and is_text and is_full and after > before and not re.match(r"\d", header[0]):
+            dated = [n for n in dated if n > above]
+    return dated
+
+
+def cells_above(titles: list[list[str]], header: list[str]) -> dict[int, str]:
+    """By position, the text over each column, in rows that describe the columns one by one."""
+    width = max((n + 1 for n, name in enumerate(header) if name), default=0)
+    above: dict[int, str] = {}
+    for row in titles[-8:]:
+        if width > 2 and len(row) >= width and row[width - 1] and not any(row[width:]):
+            for position, cell in enumerate(row[1:width], start=1):
+                above[position] = f"{above.get(position, '')} {cell}".strip()
+    return above
 
 
 def _is_faulty_data(row: list[str], data: list[str], is_top: bool) -> bool:

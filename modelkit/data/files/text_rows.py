@@ -11,6 +11,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +50,18 @@ class Grid:
         """The first rows as lines, whatever their separator was."""
         return [",".join(row).rstrip(",") for row in self.head(count)]
 
+    @cached_property
+    def first_cells(self) -> list[str]:
+        """Each of the top rows as one text, with a line for each cell."""
+        return ["\n".join(cell.replace("\n", " ") for cell in row[:200]) for row in self.head(60)]
+
     def part(self, first: int, end: int | None = None) -> "Grid":
         return replace(self, rows=self.rows[first:end], lines=self.lines[first:end])
 
     def widths(self) -> np.ndarray:
         return np.diff(self.rows.offsets.to_numpy())
 
-    def frame(self, first: int, where: str) -> pd.DataFrame:
+    def frame(self, first: int, where: str, only: Iterable[int] | None = None) -> pd.DataFrame:
         """The rows from `first` on, trimmed, padded with empty cells and labelled by line."""
         starts, widths = self.rows.offsets.to_numpy()[first:-1], self.widths()[first:]
         check_cells(len(widths) * int(widths.max(initial=0)), where)
@@ -64,7 +70,7 @@ class Grid:
             position: pd.array(
                 cells.take(pa.array(starts + position, mask=widths <= position)).fill_null(""), TEXT
             )
-            for position in range(widths.max(initial=0))
+            for position in (range(widths.max(initial=0)) if only is None else only)
         }
         return pd.DataFrame(columns, index=pd.Index(self.lines[first:], name="line"))
 
@@ -91,12 +97,34 @@ def split_text(text: str, where: str, separator: str | None = None) -> Grid:
     if separator not in text:  # This is how a lone column's empty cell is written.
         text = re.sub(r'(?m)^""$', "nan", text)
     check_cells(text.count(separator) + text.count("\n"), where)
-    if '"' in text or separator == " ":
-        lines: list[int] = []
-        rows = _to_arrow(_quoted_rows(text, separator, where, lines))
+    # Only the lines up to the last quotation mark need the slower parser.
+    quoted = len(text) if separator == " " else 0
+    if '"' in text and not quoted:
+        quoted = text.find("\n", text.rindex('"')) + 1 or len(text)
+    if quoted > 100_000 and separator != " " and (plain := _unquoted(text, separator)) is not None:
+        return Grid(plain, np.arange(1, len(plain) + 1), separator)
+    lines: list[int] = []
+    rows = _to_arrow(_quoted_rows(text[:quoted], separator, where, lines) if quoted else [])
+    if quoted and quoted == len(text):
         return Grid(rows, np.array(lines, dtype=int), separator)
-    rows = pc.split_pattern(pc.split_pattern(pa.array([text]), "\n").values, separator)
-    return Grid(rows, np.arange(1, len(rows) + 1), separator)
+    rest = pc.split_pattern(pc.split_pattern(pa.array([text[quoted:]]), "\n").values, separator)
+    later = np.arange(len(rest)) + text.count("\n", 0, quoted) + 1
+    if not quoted:
+        return Grid(rest, later, separator)
+    return Grid(pa.concat_arrays([rows, rest]), np.append(lines, later), separator)
+
+
+def _unquoted(text: str, separator: str) -> pa.ListArray | None:
+    """The fast way, where quotation marks only wrap cells that would do without them."""
+    for part in (text[: text.find("\n", 20_000)], text):
+        rows = pc.split_pattern(pc.split_pattern(pa.array([part]), "\n").values, separator)
+        bare = pc.utf8_trim(rows.values, '"')
+        cut = pc.subtract(pc.binary_length(rows.values), pc.binary_length(bare)).to_numpy()
+        opens = pc.starts_with(rows.values, '"').to_numpy(zero_copy_only=False)
+        closes = pc.ends_with(rows.values, '"').to_numpy(zero_copy_only=False)
+        if cut.sum() != part.count('"') or (cut != 2 * (opens & closes)).any():
+            return None
+    return pa.ListArray.from_arrays(rows.offsets, bare)
 
 
 def _quoted_rows(text: str, separator: str, where: str, lines: list[int]) -> Iterator[list[str]]:
@@ -125,7 +153,10 @@ def _find_separator(text: str) -> str:
     """
     sample = re.sub(r'"[^"]*"', "x", text[:200_000]).split("\n")[:400]
     sample = [line for line in sample if line.strip() and not line.startswith("# ")]
-    for mark in "\t;|":
+    # A bar that the first line lacks is part of a label, as in BZN|DK2.
+    in_labels = "|" not in "".join(sample[:1]) and "," in "".join(sample[:1])
+    in_labels = in_labels and sample[0].count(",") == sample[-1].count(",")
+    for mark in "\t;" if in_labels else "\t;|":
         if sum(mark in line for line in sample) > len(sample) / 2:
             return mark
     first = next((n for n, line in enumerate(sample) if re.match(r"\s*[-+]?\d", line)), 0)
@@ -139,6 +170,11 @@ def _find_separator(text: str) -> str:
     }
     best = max(votes, key=votes.__getitem__)
     return best if votes[best] > 1 else ","
+
+
+def grid_of(rows: Iterable[Sequence[str]]) -> Grid:
+    cells = _to_arrow(rows)
+    return Grid(cells, np.arange(1, len(cells) + 1))
 
 
 def _to_arrow(rows: Iterable[Sequence[str]]) -> pa.ListArray:

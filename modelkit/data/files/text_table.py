@@ -61,6 +61,9 @@ class Cells:
     #: What a typed file says of itself, and of its columns' units.
     attrs: dict[str, Any] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    #: The rows above the header, and by column the cells of those that line up with it.
+    titles: list[list[str]] = field(default_factory=list)
+    above: dict[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
@@ -178,9 +181,18 @@ def find_cells(
         )
     text = text.set_axis(table_bounds.unique_names(names), axis=1).iloc[:, used]
     notes = [f"{where}: line {line} was taken for a footer and left out." for line in footers]
+    foreign = ["sheet"] if grid.separator else ["separator"]
+    notes += [
+        f"{where}: `{name}` has no effect on a file of this kind."
+        for name in foreign
+        if getattr(options, name)
+    ]
     if grid.guessed and not all(numbers.matches(text[name], "[[:ascii:]]*").all() for name in text):
         notes.append(f"{where}: read as Windows-1252. If its labels look wrong, set `encoding`.")
-    return Cells(where, text, options.decimal, grid.separator, notes)
+    titles = [row for row in top[max(0, (at or 0) - 40) : at or 0] if any(row)]
+    above = table_bounds.cells_above(titles, header)
+    named = {name: above[n] for name, n in zip(text.columns, used, strict=True) if n in above}
+    return Cells(where, text, options.decimal, grid.separator, notes, titles=titles, above=named)
 
 
 def frame_cells(table: pd.DataFrame, where: str) -> Cells:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from modelkit.data.reading.options import ReadOptions
-from modelkit.data.reading.read import AS_WRITTEN, assemble, read_records
+from modelkit.data.reading.options import SeriesOptions
+from modelkit.data.reading.read import AS_WRITTEN, assemble, read_records, with_all_notes
 from modelkit.data.time.gaps import step_hours, word_gaps
 from modelkit.errors import InputError
 from modelkit.schema import validate
@@ -15,24 +15,27 @@ from modelkit.schema import validate
 
 def describe(paths: Sequence[str], options: dict[str, Any]) -> tuple[str, list[str]]:
     """The description, and the faults that would stop a run."""
-    how = validate(ReadOptions, options)
+    how = validate(SeriesOptions, options)
     records = read_records(paths, how)
     faults = []
     try:
-        data = assemble(records, how)
+        data = assemble(records, how, as_year=bool(how.timezone))
     except InputError as error:  # Duplicates need not hide all else.
         data = assemble(records, how.model_copy(update={"duplicates": "first"}))
         faults.append(str(error))
+    data = with_all_notes(data)
     faults += [data[name].attrs["fault"] for name in data if "fault" in data[name].attrs]
     lines = [f"{title:11}{text}" for title, text in _facts(data)]
-    notes = [f"note: {note}" for note in data.notes.splitlines()]
+    notes = [f"note: {note}" for note in data.attrs["notes"].splitlines()]
     return "\n".join([*lines, "", *_columns(data), *notes]), list(dict.fromkeys(faults))
 
 
 def _facts(data: xr.Dataset) -> Iterator[tuple[str, str]]:
-    typical = ", a typical year" * ("typical_year" in data.attrs and "typical" not in data.format)
-    yield "file", data.source
-    yield "format", data.format + typical
+    typical = ", a typical year" * (
+        "typical_year" in data.attrs and "typical" not in data.attrs["format"]
+    )
+    yield "file", data.attrs["source"]
+    yield "format", data.attrs["format"] + typical
     if "time" not in data.dims:
         yield (
             "period",
@@ -41,15 +44,16 @@ def _facts(data: xr.Dataset) -> Iterator[tuple[str, str]]:
         return
     times, zone = data.indexes["time"], data.attrs.get("timezone")
     local = times.tz_localize("UTC").tz_convert(zone or "UTC")
-    shown = "" if data.clock == AS_WRITTEN else f" ({zone or 'UTC'})"
+    shown = "" if data.attrs["clock"] == AS_WRITTEN else f" ({zone or 'UTC'})"
     yield "period", f"{local[0]:%Y-%m-%d %H:%M} to {local[-1]:%Y-%m-%d %H:%M}{shown}"
     yield "step", f"{_word_step(float(np.median(step_hours(times))))}, {len(times):,} steps"
-    if data.clock == AS_WRITTEN:
+    if data.attrs["clock"] == AS_WRITTEN:
         yield "time zone", "none stated: times are taken as written, unless timezone= is given"
     else:
         yield (
             "time zone",
-            data.clock + (f"; local time is {zone}" if zone not in (None, data.clock) else ""),
+            data.attrs["clock"]
+            + (f"; local time is {zone}" if zone not in (None, data.attrs["clock"]) else ""),
         )
     if "latitude" in data.attrs and "longitude" in data.attrs:
         yield "site", f"latitude {data.attrs['latitude']:g}, longitude {data.attrs['longitude']:g}"
@@ -78,7 +82,9 @@ def _columns(data: xr.Dataset) -> Iterator[str]:
         )
         unit = column.attrs.get("units", "-")
         unit += f" at {column.height:g} m" if "height" in column.attrs else ""
-        title = f"{name} ({column.zone})" if "zone" in column.attrs else str(name)
+        title = f"{name} ({column.attrs['zone']})" if "zone" in column.attrs else str(name)
+        if "made_from" in column.attrs:
+            title = f"{name} = {column.attrs['made_from']}"
         rows.append(
             (
                 title[:59] + "…" if len(title) > 60 else title,

@@ -1,8 +1,6 @@
-"""What one file holds, row by row, before its times are put in order."""
+"""Any table as a record: its times, its numbers and its labels."""
 
 import re
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +8,12 @@ import pandas as pd
 from modelkit.data.files import numbers
 from modelkit.data.files.table_bounds import fold
 from modelkit.data.files.text_table import Cells
+from modelkit.data.reading.column_units import add_stated_units
+from modelkit.data.reading.day_rows import unfold
 from modelkit.data.reading.options import ReadOptions
-from modelkit.data.reading.time_columns import find_stamps, one_row_a_step
-from modelkit.data.time.clock import Stamps, stated_zone
+from modelkit.data.reading.record import PLAIN, Record
+from modelkit.data.reading.time_columns import find_stamps
+from modelkit.data.time.clock import Stamps
 from modelkit.data.units import parse_unit, split_unit
 from modelkit.errors import InputError, suggest
 
@@ -20,59 +21,24 @@ from modelkit.errors import InputError, suggest
 _HAS_POINT = re.compile(r"-?(0\.\d+|\d+\.(\d{1,2}|\d{4,}))")
 
 
-@dataclass
-class Record:
-    where: str
-    #: Numbers, and labels as text. The index is each row's line.
-    table: pd.DataFrame
-    stamps: Stamps | None
-    #: Each column's attributes, such as `units`.
-    columns: dict[str, dict[str, Any]] = field(default_factory=dict)
-    attrs: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    #: What is wrong in a column. It stops only a run that uses the column.
-    faults: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def numeric(self) -> list[str]:
-        return [name for name in self.table if self.table[name].dtype == float]
-
-    @property
-    def timezone(self) -> str | None:
-        return self.attrs.get("timezone") or (stated_zone(self.stamps) if self.stamps else None)
-
-    def numbers_of(self, cells: Cells, name: str) -> pd.Series:
-        """A column as numbers; or empty, with its fault recorded."""
-        try:
-            return cells.numbers(name) + 0.0  # No negative zeros.
-        except InputError as error:
-            self.faults[name] = str(error)
-            return pd.Series(np.nan, cells.text.index)
-
-    def copy_column(self, source: str, name: str, **attrs: Any) -> None:
-        self.table[name] = self.table[source]
-        self.columns[name] = self.columns.get(source, {}) | attrs
-        if source in self.faults:
-            self.faults[name] = self.faults[source]
-
-    def rename(self, source: str, name: str, **attrs: Any) -> None:
-        """Give a column a common name, and keep its own as `long_name`."""
-        if source in self.table and (name == source or name not in self.table):
-            self.table = self.table.rename(columns={source: name})
-            self.columns[name] = {"long_name": source} | self.columns.pop(source, {}) | attrs
-            if source in self.faults:
-                self.faults[name] = self.faults.pop(source)
-
-
 def from_cells(cells: Cells, options: ReadOptions, kind: str, *missing: str) -> Record:
     """Any table as a record. `missing` are its format's marks for a missing value."""
     _select(cells, options.select)
     if cells.text.empty:
         raise InputError(f"{cells.where}: there are no rows of data.")
-    cells = one_row_a_step(cells)
-    stamps, used = find_stamps(cells, options)
+    stamps: Stamps | None
+    used: list[str] = []
+    per_step: list[str] = []
+    if unfolded := unfold(cells, options):
+        cells, stamps, per_step = unfolded
+    else:
+        stamps, used = find_stamps(cells, options)
     record = Record(cells.where, pd.DataFrame(index=cells.text.index), stamps, notes=cells.notes)
     record.attrs = {"format": kind} | cells.attrs
+    if stamps and stamps.yearless:
+        record.attrs["typical_year"] = 1
+        if kind in PLAIN:
+            record.notes.append(f"{cells.where}: its dates have no year, so they serve in any.")
     if (
         stamps is None
         and (skipped := np.flatnonzero(np.diff(cells.text.index) > 1)).size
@@ -93,6 +59,10 @@ def from_cells(cells: Cells, options: ReadOptions, kind: str, *missing: str) -> 
             f"{cells.where}: no column holds numbers. It has: {', '.join(cells.columns)[:200]}. "
             "If that is wrong, set `separator` or `header`."
         )
+    for name in per_step:
+        record.columns[name]["per_step"] = 1
+    if kind in PLAIN:
+        add_stated_units(record, cells)
     return record
 
 

@@ -23,12 +23,32 @@ class ReadOptions(FileOptions):
     dates: Literal["dmy", "mdy", "ymd"] | None = key(None, "The order in a date like 03/04/20.")
     stamp: Literal["start", "end"] | None = key(None, "Which end of its step a time marks.")
     start: Moment | None = key(None, "Local time of the first row, if the file has no times.")
-    step: float | None = key(None, "Length of a row, if it has none.", "h", ge=1 / 3600, le=8784)
+    step: float | None = key(
+        None,
+        "Length of a row with no times; or of the steps for uneven times.",
+        "h",
+        ge=1 / 3600,
+        le=8784,
+    )
     select: dict[str, str] = key({}, "Keep the rows with these labels: `{product: diesel}`.")
     zone: str | None = key(None, "The bidding zone of `price`; by default the first.")
     missing: Names = key([], "More marks for a missing value, such as -999.")
     duplicates: Literal["first", "last", "mean", "sum"] | None = key(
         None, "What to make of rows that share a time."
+    )
+    member: str | None = key(None, "The files to read from a zip file; `*` is any text.")
+    latitude: float | None = key(
+        None, "The site, to take the nearest cell of a grid.", "°N", ge=-90, le=90
+    )
+    longitude: float | None = key(None, "The site, likewise.", "°E", ge=-180, le=180)
+
+
+class SeriesOptions(ReadOptions):
+    """Those that do not apply to weather."""
+
+    unit: str | None = key(None, "Unit of the values, if not the key's or the column's own.")
+    counter: bool | None = key(
+        None, "Whether the values are readings that accumulate. By default told from the values."
     )
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from modelkit.data.files import dates
 from modelkit.data.files.table_bounds import fold
-from modelkit.data.files.text_rows import TEXT
 from modelkit.data.files.text_table import Cells
+from modelkit.data.meters.vocabulary import dates_the_file, marks_end, marks_start, words
 from modelkit.data.reading.options import ReadOptions
 from modelkit.data.time.clock import Stamps, seconds
 from modelkit.errors import InputError
@@ -20,14 +20,14 @@ _PARTS = {
     "month": "month|mo|monat|mese|mes|mois",
     "day": "day|dy|tag|giorno|dia|jour",
     "doy": "doy|dayofyear",
-    "hour": "(hours?|hr|hh|h|he|stunde|ora|hora|heure|uur|time|zeit|uhrzeit)(end(ing)?|beginning|"
-    "start(ing)?|ofday|utc|local|124|023)?",
+    "hour": "(delivery|trading)?(hours?|hr|hh|h|he|stunde|ora|hora|heure|uur|time|zeit|uhrzeit)"
+    "(end(ing)?|beginning|start(ing)?|ofday|utc|local|124|023)?",
     "minute": "minutes?|min|minuto",
-    "period": "(settlement|trading)?(period|interval)o?|quarter(hour)?|halfhour",
+    "period": "(settlement|trading|delivery)?(period|interval)[oe]?|quarter(hour)?|halfhour",
 }
 _TIME_NAME = r"(utc|local|unix)?(date|time|datetime|timestamp|datum|zeit|fecha|epoch|snapshot)"
 _TIME_NAME += r"(utc|local|s|ms)?"
-_END_NAME = r"(?i)(?<![a-z])(end|ending|ende|bis|to|fin|fine|he)(?![a-z])|ending|endtime|enddate"
+_TIME_WORD = r"time|date|datum|stamp|unix|epoch|\b(start|end|from|to|ts|t|zeit|fecha)\b"
 _HEADER_ZONES = {"CET": "CET", "CEST": "CET", "MEZ": "CET", "EET": "EET", "WET": "WET"}
 
 
@@ -39,53 +39,106 @@ def find_stamps(cells: Cells, options: ReadOptions) -> tuple[Stamps | None, list
     parts = _part_columns(cells, named or [n for n in cells.columns if n not in dated])
     numbered = [name for name in cells.columns if _is_numbered_time(cells, name)]
     by_parts = "year" in parts and bool({"month", "doy"} & set(parts))
-    if by_parts and (len(named) > 2 or not (named or dated or numbered)):
+    yearless = not by_parts and {"month", "day"} <= set(parts)
+    best = named[:1] or _ranked(cells, dated)[:1]
+    if not named and best and (numbered or by_parts or yearless) and _is_constant(cells, best[0]):
+        days = [parts[part] for part in ("day", "doy") if part in parts]
+        best = [] if not all(_is_constant(cells, name) for name in numbered + days) else best
+    if not best and numbered:
+        best, dated = _ranked(cells, numbered)[:1], dated + numbered
+    if by_parts and (len(named) > 2 or not best):
         used = [parts[part] for part in ("year", "month", "day", "doy") if part in parts]
-        stamps = Stamps(_from_parts(cells, parts))
-    elif named or dated or numbered:
-        used = named[:1] or [min(dated or numbered, key=_rank)]
+        stamps = Stamps(days_from_parts(cells, parts))
+    elif yearless and (len(named) > 1 or not best) and not options.start:
+        return _without_year(cells, parts, clocks, options), [*dated, *clocks]
+    elif best:
+        used = best
         stamps = _from_column(cells, used[0], options)
     else:
         return None, []
-    hours = named[-1:] if len(named) == 2 else sorted(clocks, key=_rank)
-    hours = hours or [parts[part] for part in ("hour", "period") if part in parts]
-    whole_days = (stamps.wall == stamps.wall.normalize()).all() and not stamps.at_end
-    if hours and hours[0] not in used and whole_days:
-        minutes = parts.get("minute")
-        stamps = _add_hours(stamps, cells, hours[0], minutes, options.stamp)
-        used += [hours[0], *filter(None, [minutes])]
-    elif re.search(_END_NAME, used[0]):
-        stamps = replace(stamps, at_end=True)
-    if options.stamp and stamps.hour is None:
-        stamps = replace(stamps, at_end=options.stamp == "end")
+    hours = named[-1:] if len(named) == 2 else _ranked(cells, clocks)
+    stamps, used = _with_time_of_day(stamps, cells, used, hours, parts, options)
     return _with_header_zone(stamps, " ".join(used)), [*used, *dated, *clocks]
 
 
-def one_row_a_step(cells: Cells) -> Cells:
-    """Unfold a table with a row for each day and a column for each of its hours."""
-    pattern = re.compile(r"(?i)(?:h|he|hour|hr|ora|hora)?[ _]?(\d{1,2}(?::\d\d(?::00)?)?)h?")
-    hours = {name: found[1] for name in cells.columns if (found := pattern.fullmatch(name))}
-    others = [name for name in cells.columns if name not in hours]
-    if len(hours) not in (24, 25, 48, 96) or not (len(hours) < 26 or ":" in "".join(hours)):
-        return cells
-    days = [name for name in others if _mostly(cells, name, dates.is_date)]
-    if not days or cells.text[days[0]].iloc[:50].str.contains(r"[1-9]\d?:\d\d").any():
-        return cells
-    labels = [name for name in others if not _mostly(cells, name, re.compile(r"[-\d.,]+$").match)]
-    wide = cells.text[list(dict.fromkeys([days[0], *labels, *hours]))].rename(columns=hours)
-    long = wide.melt(list(wide.columns[: -len(hours)]), var_name="hour", ignore_index=False)
-    long = long[(long.hour != "25") | (long.value != "")].sort_index(kind="stable")
-    return replace(cells, text=long.astype(TEXT))
+def _with_time_of_day(
+    stamps: Stamps,
+    cells: Cells,
+    used: list[str],
+    clocks: list[str],
+    parts: dict[str, str],
+    options: ReadOptions,
+) -> tuple[Stamps, list[str]]:
+    hours = clocks or [parts[part] for part in ("hour", "period") if part in parts]
+    whole_days = (stamps.wall == stamps.wall.normalize()).all() and not stamps.at_end
+    if hours and hours[0] not in used and whole_days:
+        minutes, deciding = parts.get("minute"), hours[0]
+        stamps = _add_hours(stamps, cells, hours[0], minutes, options.stamp)
+        used = [*used, hours[0], *filter(None, [minutes])]
+        if hours[0] == parts.get("hour") and "period" in parts and not minutes:
+            stamps = _with_quarters(stamps, cells, parts["period"])
+    elif marks_end(deciding := used[0]):
+        stamps = replace(stamps, at_end=True)
+    first = cells.text[deciding].iloc[0][:60]
+    is_range = "T" not in first and re.search(r"\d:\d\d ?[-–] ?\d\d?:\d\d$| [-–] \d", first)
+    starts = options.stamp == "start" or marks_start(deciding) or bool(is_range)
+    stamps = replace(stamps, at_start=starts and options.stamp != "end")
+    if options.stamp and stamps.hour is None:
+        stamps = replace(stamps, at_end=options.stamp == "end")
+    return stamps, used
+
+
+def _with_quarters(stamps: Stamps, cells: Cells, name: str) -> Stamps:
+    """Add a column that numbers the steps within each hour, if that is what it holds."""
+    part = cells.numbers(name, strict=False).to_numpy()
+    if (count := part.max()) not in (2, 4, 6, 12) or part.min() != 1 or (part == 1).mean() > 0.6:
+        return stamps
+    if stamps.hour is not None:
+        return replace(stamps, hour=stamps.hour + (part - 1) / count)
+    return replace(stamps, wall=stamps.wall + seconds((part - 1) / count * 3600), at_start=True)
+
+
+def _without_year(
+    cells: Cells, parts: dict[str, str], clocks: list[str], options: ReadOptions
+) -> Stamps | None:
+    """Month, day and hour, on a year with as many days. None if they are no such thing."""
+    try:
+        month, day = _months(cells, parts["month"]), whole_numbers(cells, parts["day"], 1, 31)
+        year = 2024 if ((month == 2) & (day == 29)).any() else 2023
+        stamps = Stamps(days_from_parts(cells, parts, year))
+        stamps, _ = _with_time_of_day(stamps, cells, [parts["day"]], clocks, parts, options)
+    except InputError:
+        return None
+    repeated = pd.DataFrame({"wall": stamps.wall, "hour": stamps.hour}).duplicated().mean()
+    return replace(stamps, yearless=True) if repeated < 0.01 else None
 
 
 def _mostly(cells: Cells, name: str, test: Callable[[str], object]) -> bool:
-    sample = [cell for cell in cells.text[name].iloc[:30] if cell]
+    sample = [cell for cell in cells.text[name].iloc[:30].tolist() if cell]
     return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
 
 
-def _rank(name: str) -> tuple[bool, bool, bool]:
-    """The start of a step is better than its end, and UTC better than a local clock."""
-    return bool(re.search(_END_NAME, name)), "utc" not in name.lower(), "local" in name.lower()
+def _is_constant(cells: Cells, name: str) -> bool:
+    return len(cells.text) > 1 and bool((cells.text[name] == cells.text[name].iloc[0]).all())
+
+
+def _ranked(cells: Cells, names: list[str]) -> list[str]:
+    """A column that changes from row to row is better than one that hardly does; the start of
+    a step is better than its end, and UTC better than a local clock."""
+    if len(names) < 2:
+        return names
+    counts = {name: cells.text[name].iloc[:20_000].nunique() for name in names}
+    return sorted(
+        names,
+        key=lambda name: (
+            counts[name] * 2 < max(counts.values()),
+            dates_the_file(name),
+            marks_end(name),
+            counts[name] == 1,
+            "utc" not in name.lower(),
+            "local" in name.lower(),
+        ),
+    )
 
 
 def _part_columns(cells: Cells, names: list[str]) -> dict[str, str]:
@@ -97,11 +150,14 @@ def _part_columns(cells: Cells, names: list[str]) -> dict[str, str]:
 
 def _is_numbered_time(cells: Cells, name: str) -> bool:
     """Whether a column named like a time holds 20240302, Unix times or a spreadsheet's days."""
-    if fold(name) in ("data", "dia", "day"):
+    if fold(name) in ("data", "dia", "day", "giorno", "jour", "tag", "dag", "dato"):
         return _mostly(cells, name, re.compile(r"(19|20)\d\d[01]\d{3}$").match)
-    if not re.fullmatch(_TIME_NAME, fold(name)):
+    if re.fullmatch(_TIME_NAME, fold(name)):
+        number = r"[2-6]\d{4}([.,]\d+)?|\d{8,14}(\.0+)?"
+    elif re.search(_TIME_WORD, words(name)):
+        number = r"1\d{9}(\d{3})?(\.\d+)?$|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}$"
+    else:
         return False
-    number = r"[2-6]\d{4}([.,]\d+)?|\d{8,14}(\.0+)?"
     first = cells.text[name].iloc[0]
     return bool(re.fullmatch(number, first)) and _mostly(cells, name, re.compile(number).match)
 
@@ -117,7 +173,7 @@ def _from_column(cells: Cells, name: str, options: ReadOptions) -> Stamps:
     if re.fullmatch(r"\d{5,}([.,]\d+)?", first) and not re.fullmatch(compact, first):
         unix = len(re.split("[.,]", first)[0]) > 5
         scale = (1e-3 if len(first.split(".")[0]) > 11 else 1) if unix else 86400
-        count = _within(cells, name, 0, 7e9 / scale, whole=False) * scale
+        count = whole_numbers(cells, name, 0, 7e9 / scale, whole=False) * scale
         origin = np.datetime64("1970-01-01" if unix else "1899-12-30")
         return Stamps(_index(origin + seconds(count)), 0.0 if unix else np.nan)
     days, clock, offset = dates.parse_stamps(text, options.dates, _place(cells, name))
@@ -132,7 +188,9 @@ def _ends_at_24(clock: np.ndarray) -> bool:
     return bool(clock.max() == 86400 and clock.min() > 0)
 
 
-def _within(cells: Cells, name: str, low: float, high: float, whole: bool = True) -> np.ndarray:
+def whole_numbers(
+    cells: Cells, name: str, low: float, high: float, whole: bool = True
+) -> np.ndarray:
     values = cells.numbers(name).to_numpy()
     good = (values >= low) & (values <= high) & ((values % 1 == 0) | (not whole))
     if not good.all():
@@ -144,14 +202,28 @@ def _within(cells: Cells, name: str, low: float, high: float, whole: bool = True
     return values.astype(int) if whole else values
 
 
-def _from_parts(cells: Cells, parts: dict[str, str]) -> pd.DatetimeIndex:
-    start = (_within(cells, parts["year"], 1700, 2200) - 1970).astype("datetime64[Y]")
+def _months(cells: Cells, name: str) -> np.ndarray:
+    text = cells.text[name]
+    if text.iloc[0].isalpha():
+        numbers = {word: dates.month_number(word) for word in text.unique()}
+        if all(numbers.values()):
+            return text.map(numbers).to_numpy(int)
+    return whole_numbers(cells, name, 1, 12)
+
+
+def days_from_parts(
+    cells: Cells, parts: dict[str, str], year: int | None = None
+) -> pd.DatetimeIndex:
+    years = (
+        np.full(len(cells.text), year) if year else whole_numbers(cells, parts["year"], 1700, 2200)
+    )
+    start = (years - 1970).astype("datetime64[Y]")
     name = parts.get("day" if "month" in parts else "doy")
     if "month" in parts:
-        start = start.astype("datetime64[M]") + (_within(cells, parts["month"], 1, 12) - 1)
+        start = start.astype("datetime64[M]") + (_months(cells, parts["month"]) - 1)
     days = start.astype("datetime64[D]")
     if name:
-        days = days + (_within(cells, name, 1, 366) - 1)
+        days = days + (whole_numbers(cells, name, 1, 366) - 1)
         if (over := days.astype(start.dtype) != start).any():
             raise InputError(f"{_place(cells, name)(over.argmax())}: there is no such day.")
     return _index(days)
@@ -161,16 +233,16 @@ def _add_hours(
     stamps: Stamps, cells: Cells, name: str, minutes: str | None, stamp: str | None
 ) -> Stamps:
     """Days plus a column of times of day, of hours, or of numbered periods."""
-    days, ending = stamps.wall, bool(re.search(_END_NAME, name))
+    days, ending = stamps.wall, marks_end(name)
     if not _mostly(cells, name, re.compile(r"\d{1,3}([.,]\d+)?$").match):
         clock, offset = dates.parse_clocks(cells.text[name], _place(cells, name))
         return Stamps(days + seconds(clock), offset, at_end=ending or _ends_at_24(clock))
     if cells.numbers(name).max() > 100:
-        hour, minute = np.divmod(_within(cells, name, 0, 2400), 100)
+        hour, minute = np.divmod(whole_numbers(cells, name, 0, 2400), 100)
         clock = hour * 3600 + minute * 60
         return Stamps(days + seconds(clock), at_end=ending or _ends_at_24(clock))
     periods = not re.fullmatch(_PARTS["hour"], fold(name)) and cells.numbers(name).max() > 25
-    hour = _within(cells, name, 0, 100 if periods else 25, whole=periods)
+    hour = whole_numbers(cells, name, 0, 100 if periods else 25, whole=periods)
     if periods:
         per_hour = 4 if hour.max() > 50 else 2
         return Stamps(days, hour=(hour - min(hour.min(), 1)) / per_hour + 1)
@@ -180,7 +252,7 @@ def _add_hours(
     from_one = hour.min() >= 1 and (
         ending or hour.max() >= 24 or (hour.min() == 1 and hour.max() == 23)
     )
-    minute = _within(cells, minutes, 0, 60) if minutes else np.zeros(len(hour))
+    minute = whole_numbers(cells, minutes, 0, 60) if minutes else np.zeros(len(hour))
     if from_one and stamp != "start":
         return Stamps(days, hour=hour + minute / 60 - (minute.min() / 60))
     return Stamps(days + seconds(hour * 3600 + minute * 60), at_end=ending)

@@ -52,10 +52,10 @@ def is_dark(data: xr.Dataset, rows: np.ndarray) -> np.ndarray:
 
     times = data.indexes["time"]
     hours = step_hours(times)[rows]
-    heights = []
+    site, heights = (data.attrs["latitude"], data.attrs["longitude"]), []
     for share in (0, 0.5, 1):
         moments = pd.DatetimeIndex(times[rows] + hours * share * HOUR, tz="UTC")
-        sun = get_solarposition(moments, data.latitude, data.longitude, method="ephemeris")
+        sun = get_solarposition(moments, *site, method="ephemeris")
         heights.append(sun.elevation.to_numpy())
     return (hours <= 3) & (np.min(heights, axis=0) < 0) & (np.max(heights, axis=0) < _DUSK)
 

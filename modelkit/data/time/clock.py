@@ -1,6 +1,6 @@
 """From the times written in a file to UTC, across changes of the clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,19 @@ class Stamps:
     at_end: bool = False
     #: Where a day's hours are counted up to 23, 24 or 25: that count. `wall` is then the day.
     hour: np.ndarray | None = None
+    #: Whether the file or the user has said that a time marks the start of its step.
+    at_start: bool = False
+    #: The usual step of the whole file, where these are only some of its rows.
+    step: pd.Timedelta | None = None
+    #: Whether the dates have no year of their own.
+    yearless: bool = False
+    #: For times on local standard time in a zone that is not named: the site's solar offset, in h.
+    standard: float | None = None
+
+    def take(self, rows: np.ndarray) -> "Stamps":
+        offset = self.offset[rows] if isinstance(self.offset, np.ndarray) else self.offset
+        hour = None if self.hour is None else self.hour[rows]
+        return replace(self, wall=self.wall[rows], offset=offset, hour=hour)
 
     @property
     def zoned(self) -> bool:
@@ -36,6 +49,12 @@ def fixed_zone(hours: float) -> str:
     """A zone that is so many hours ahead of UTC."""
     whole = max(-12, min(14, round(hours)))
     return _PART_HOURS.get(hours) or (f"Etc/GMT{-whole:+d}" if whole else "UTC")
+
+
+def standard_offset(zone: str, year: int) -> float:
+    """The hours that a zone is ahead of UTC outside summer time."""
+    moments = (pd.Timestamp(year, month, 15, tz=zone) for month in (1, 7))
+    return min(moment.utcoffset() / HOUR for moment in moments)
 
 
 def stated_zone(stamps: Stamps) -> str | None:
@@ -57,6 +76,9 @@ def seconds(counts: np.ndarray) -> np.ndarray:
 
 def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
     """The most common interval; the shortest of those that tie."""
+    intervals = np.diff(times.values)
+    if len(intervals) and (intervals == intervals[0]).all() and intervals[0].astype("int64") > 0:
+        return pd.Timedelta(intervals[0])
     intervals = np.diff(np.sort(times.values))
     sizes, counts = np.unique(intervals[intervals.view("int64") > 0], return_counts=True)
     return pd.Timedelta(sizes[counts.argmax()]) if len(sizes) else HOUR
@@ -71,7 +93,7 @@ def localize(wall: pd.DatetimeIndex, zone: str, summer: bool = True) -> pd.Datet
 def to_utc(stamps: Stamps, zone: str, where: str) -> tuple[pd.Series, list[str]]:
     """The UTC start of each step, labelled by the position of its row; and notes on repairs."""
     wall = stamps.wall
-    back = usual_step(wall) if stamps.at_end else pd.Timedelta(0)
+    back = (stamps.step or usual_step(wall)) if stamps.at_end else pd.Timedelta(0)
     if not np.isnan(stamps.offset).any():
         if stamps.hour is not None:
             wall = wall + seconds((stamps.hour - 1) * 3600)
@@ -97,9 +119,13 @@ def _breaks(times: pd.Series) -> int:
 def _follow_clock(wall: pd.DatetimeIndex, zone: str, where: str) -> tuple[pd.Series, list[str]]:
     if zone == "UTC" or usual_step(wall) > HOUR:
         return pd.Series(localize(wall, zone)), []
-    early, late = localize(wall, zone), localize(wall, zone, summer=False)
-    clock = early.tz_localize("UTC").tz_convert(zone).tz_localize(None)
-    skipped, twice = np.asarray(clock != wall), np.flatnonzero(early != late)
+    plain = wall.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)
+    if not (odd := np.flatnonzero(plain.isna())).size:
+        return pd.Series(plain), []
+    both = np.tile(plain.values, (2, 1))
+    both[:, odd] = [localize(wall[odd], zone, summer).values for summer in (True, False)]
+    early, late = pd.DatetimeIndex(both[0]), pd.DatetimeIndex(both[1])
+    skipped, twice = plain.isna() & (both[0] == both[1]), np.flatnonzero(both[0] != both[1])
     times = pd.Series(early)
     rising = np.diff(wall.values).view("int64") > 0
     order = rising.mean() if len(rising) else 1.0

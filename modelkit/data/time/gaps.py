@@ -8,6 +8,8 @@ from modelkit.data.time.clock import HOUR, usual_step
 from modelkit.errors import InputError
 
 FILL_HINT = "Set `fill` to interpolate, previous, day, week or zero."
+#: `fill` completes a year of which the data hold this much.
+LEAST_YEAR = 300 * 24 * HOUR
 _FILLS = {
     "interpolate": "by interpolation",
     "previous": "with the value before",
@@ -28,6 +30,26 @@ def step_hours(times: pd.DatetimeIndex) -> np.ndarray:
         last = (times[-1] + 14 * 24 * HOUR).days_in_month * 24.0
     # Months and local days differ in length, but by less than a sixth.
     return np.append(np.where(hours < step * 7 / 6, hours, step), last)
+
+
+def span_of(times: pd.DatetimeIndex) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The start of the first step, and the end of the last."""
+    return times[0], times[-1] + (step_hours(times)[-1] * HOUR).round("s")
+
+
+def extended(times: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
+    """With further steps of the same length, so that they reach from `start` to `end`."""
+    step, (first, last) = usual_step(times), span_of(times)
+    if step > 600 * HOUR:  # Months, which are as long as the calendar makes them.
+        shift = first - (first + 14 * HOUR).normalize()
+        more = pd.date_range(start - 32 * 24 * HOUR, end, freq="MS", normalize=True) + shift
+        more = more[(more < first - 24 * HOUR) | (more > times[-1] + 24 * HOUR)]
+        return times.union(more[(more > start - 27 * 24 * HOUR) & (more < end - 2 * HOUR)]).rename(
+            "time"
+        )
+    before = first - step * np.arange(max(0, -((start - first) // step)), 0, -1)
+    after = last + step * np.arange(max(0, -((last - end) // step)))
+    return times.union(pd.DatetimeIndex(before)).union(pd.DatetimeIndex(after)).rename("time")
 
 
 def word_times(

@@ -1,5 +1,6 @@
 """Dates and time zones as a case writes them."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -7,6 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator
 
+from modelkit.data.files.dates import is_date, parse_stamps
+from modelkit.data.files.text_rows import TEXT
 from modelkit.errors import suggest
 
 
@@ -27,12 +30,18 @@ def _known_zone(name: str) -> str:
 
 
 def _is_a_date(text: str) -> str:
-    try:
+    """The date in ISO form. Other spellings pass if they can be read in only one way."""
+    with suppress(ValueError):
         if 1700 <= pd.to_datetime(text, format="ISO8601").year <= 2200:
             return text
-    except ValueError:
-        pass
-    raise ValueError(f"'{text}' is not a date like 2024-03-02 18:00.")
+    with suppress(ValueError):
+        if is_date(text.strip()):
+            days, clock, offset = parse_stamps(pd.Series([text.strip()], dtype=TEXT), None, str)
+            moment = pd.Timestamp(days[0]) + pd.Timedelta(seconds=clock[0])
+            if pd.isna(offset[0]):
+                return moment.isoformat(" ")
+            return f"{(moment - pd.Timedelta(seconds=offset[0])).isoformat()}Z"
+    raise ValueError(f"'{text}' is not a date like 2024-03-12 18:00, 12.03.2024 or 12 Mar 2024.")
 
 
 TimeZone = Annotated[str, AfterValidator(_known_zone)]

@@ -38,6 +38,8 @@ def to_axis(series: xr.DataArray, axis: Axis, where: str, by_calendar: bool = Fa
     owner = owner[piece]
     if (short := np.bincount(owner, overlap, len(begin)) < length).any():
         hint = "" if by_calendar or weather else ", or set `calendar: true` to reuse its dates"
+        if short.sum() <= (~short).sum() / 4 and not weather:
+            hint += ", or set `fill` to complete the data"
         raise InputError(
             f"{where}: there is no value for {_word_steps(axis, short)}; the data run from "
             f"{word_times(times[[0, -1]], axis.timezone, times[-1] - times[0])}. "

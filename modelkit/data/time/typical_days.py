@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import BeforeValidator, model_validator
 
 from modelkit.errors import InputError
-from modelkit.schema import Schema, key
+from modelkit.schema import Schema, idle_if, key
 
 WEEKDAY, SATURDAY, HOLIDAY = range(3)
 
@@ -49,6 +49,12 @@ class TypicalDays(Schema):
             return {"by": given}
         return {"count": given} if type(given) in (int, float) else given
 
+    def idle(self) -> dict[str, str]:
+        by_calendar = self.by == "calendar"
+        return idle_if(by_calendar, "count", "the calendar sets the days") | idle_if(
+            not by_calendar, "holidays", "clusters do not follow the calendar"
+        )
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -82,7 +88,7 @@ def steps_a_day(data: xr.Dataset) -> int:
 def dates(data: xr.Dataset) -> pd.DatetimeIndex:
     """Days are runs of 24 hours from the first step. Each has the local date of its middle."""
     middles = data.indexes["time"][:: steps_a_day(data)] + pd.Timedelta(hours=11)
-    local = middles.tz_localize("UTC").tz_convert(data.timezone).tz_localize(None)
+    local = middles.tz_localize("UTC").tz_convert(data.attrs["timezone"]).tz_localize(None)
     # Counted from the first, so that a change of the clocks cannot give a date twice.
     return pd.date_range(local[0].normalize(), periods=len(local), name="day", unit="ns")
 

@@ -236,6 +236,14 @@ def test_any_jumble_is_read_or_refused_cleanly(write, rows, separator):
         assert "jumble.csv" in str(error)
 
 
+@pytest.mark.parametrize("label", ["a", "a,b", 'a "b"', "a\nb", '"a"'])
+def test_a_long_file_of_quoted_cells(tmp_path, label):
+    table = pd.DataFrame({"load": np.arange(9000.0), "label": ["plain"] * 8999 + [label]})
+    table.to_csv(tmp_path / "a.csv", index=False, quoting=1)
+    data = read(tmp_path / "a.csv")
+    assert (data["load"][-1], data.label[0], data.label[-1]) == (8999, "plain", label)
+
+
 def test_size_limits(tmp_path, write, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(text.MOST_BYTES + 10**6)

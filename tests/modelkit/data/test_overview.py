@@ -9,6 +9,7 @@ from modelkit.cli import main
 
 CASE = """
 formulation: system
+description:
 time: {timezone: Europe/Rome}
 demands: {home: {power: meter.csv}}
 grids: {grid: {buy: {daily: [0.1, 0.3]}, sell: 0.01}}

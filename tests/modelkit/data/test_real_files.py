@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from modelkit import read
 from modelkit.data.series import Series, series_history
-from modelkit.data.weather import Weather, load_weather
+from modelkit.data.weather import PV, Weather, load_weather, pv_output
 
 
 def assert_hourly(data, first, count):
@@ -117,3 +117,16 @@ def test_fuel_prices(real_data):
 def test_homes_without_times(real_data):
     path = real_data("households/citylearn2022/Building_1.csv")
     assert_allclose(read(path).non_shiftable_load, pd.read_csv(path).non_shiftable_load)
+
+
+def test_pvwatts_is_matched_from_its_weather(real_data, context):
+    path = real_data("raw/pvwatts/pvwatts_8760_rackmount.csv")
+    theirs = pd.read_csv(path, skiprows=17, nrows=8760)["AC System Output (W)"] / 4000
+    weather = load_weather(Weather(file=str(path)), context).drop_vars("poa")
+    assert_allclose(weather.pv, theirs)
+    array = {"tilt": 20, "inverter": {}, "reflection": True}
+    as_theirs = {"temperature_coefficient": -0.0047, "derate": 0.8592, "wind_cooling": True}
+    for spec in (PV(**array), PV(**array, **as_theirs)):
+        ours = pv_output(spec, weather, "pv").values
+        assert ours.sum() == pytest.approx(theirs.sum(), rel=0.02)
+        assert np.std(ours - theirs) < 0.01

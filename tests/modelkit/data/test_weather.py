@@ -106,3 +106,48 @@ def test_weather_of_any_year_is_matched_by_calendar(write, context, year, start,
     axis = infer_axis(Time(start=start, steps=3), {}, context, weather)
     assert list(to_axis(weather.temperature, axis, "weather")) == expected
     assert ("the same dates" in context.notes[-1]) == (not start.startswith(str(year)))
+
+
+def clear_sky(minute=0):
+    times = pd.date_range(f"2024-06-20 00:{minute:02}", periods=48, freq="h", tz="UTC")
+    return pvlib.location.Location(45, 7).get_clearsky(times, "simplified_solis").round(1)
+
+
+@pytest.mark.parametrize("kind", ["instant", "mixed", "pvgis", "plain"])
+def test_east_and_west_get_the_same_under_a_clear_sky(write, context, kind):
+    site = ["latitude,longitude,utc_offset_seconds", "45,7,0", ""]
+    names = "shortwave_radiation_instant,direct_normal_irradiance_instant,diffuse_radiation_instant"
+    lines = {
+        "instant": [*site, f"time,{names},rain"],
+        "mixed": [*site, f"time,{names},shortwave_radiation"],
+        "pvgis": ["Latitude: 45", "Longitude: 7", "Slope: 0 deg.", "time,G(i),a,b,c"],
+        "plain": ["time,ghi,dni,dhi,rain"],
+    }[kind]
+    for time, sky in clear_sky(10 if kind in ("pvgis", "plain") else 0).iterrows():
+        lines.append(f"{time:%F %R},{sky.ghi},{sky.dni},{sky.dhi},0")
+    weather = load_weather(Weather(file=write(*lines).name, latitude=45, longitude=7), context)
+    east, west = (plane_irradiance(PV(tilt=60, azimuth=a), weather, "pv").sum() for a in (90, 270))
+    assert float(east) == pytest.approx(float(west), rel=0.02)
+    assert weather.indexes["time"][0].minute == 0
+
+
+def test_the_inverter_clips_and_loses():
+    spec = PV(derate=1, temperature_coefficient=0, inverter={"dc_ac_ratio": 1.25})
+    output = pv_output(spec, hourly(poa=[0, 800 / 0.96, 1100, np.nan]), "pv")
+    np.testing.assert_allclose(output, [0, 0.8, 0.8, np.nan], rtol=1e-4)
+    assert pv_output(spec, hourly(poa=[50]), "pv") < 0.9 * 0.05
+
+
+def test_tracking_and_reflection_agree_with_a_pvlib_system():
+    sky = clear_sky(30)
+    weather = xr.Dataset.from_dataframe(sky.tz_convert(None).shift(-30, "min").rename_axis("time"))
+    weather.attrs = {"latitude": 45, "longitude": 7}
+    sun = pvlib.solarposition.get_solarposition(sky.index, 45, 7)
+    mount = pvlib.pvsystem.SingleAxisTrackerMount(axis_azimuth=180, max_angle=45, gcr=0.4)
+    array, angles = pvlib.pvsystem.Array(mount), (sun.apparent_zenith, sun.azimuth)
+    light = array.get_irradiance(*angles, sky.dni, sky.ghi, sky.dhi, model="haydavies")
+    passing = light.poa_direct * pvlib.iam.physical(array.get_aoi(*angles)) + light.poa_diffuse
+    spec = PV(tracking="single_axis", reflection=True, derate=1, temperature_coefficient=0)
+    np.testing.assert_allclose(pv_output(spec, weather, "pv"), passing.fillna(0) / 1000, atol=2e-3)
+    with pytest.raises(InputError, match="reflection needs the direction"):
+        pv_output(PV(reflection=True), hourly(poa=[1]), "pv")

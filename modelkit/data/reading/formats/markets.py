@@ -6,11 +6,11 @@ from dataclasses import replace
 from modelkit.data.files.table_bounds import fold
 from modelkit.data.files.text_rows import Grid
 from modelkit.data.files.text_table import Cells
-from modelkit.data.reading.file_contents import Record, from_cells
-from modelkit.data.reading.formats.common import cells_under, find_header
+from modelkit.data.reading.file_contents import from_cells
+from modelkit.data.reading.formats.common import cells_under, find_header, pick_zone
 from modelkit.data.reading.options import ReadOptions
+from modelkit.data.reading.record import Record
 from modelkit.data.units import split_unit
-from modelkit.errors import InputError, suggest
 
 _SMARD_TIME = "Uhrzeit|Anfang|Datum bis|Time of day|Start|End date"
 #: A meter's export may have the same columns of times, but names no zones or sources.
@@ -30,15 +30,16 @@ def entsoe(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     zone = next((name for name in cells.columns if name.upper().startswith("BZN|")), None)
     area, sequence = cells.find("Area"), cells.find("Sequence")
     if area and len(cells.text):
-        zone = _pick_zone(options.zone, list(cells.text[area].unique()), where)
+        zone = pick_zone(options.zone, list(cells.text[area].unique()), where)
         cells.text = cells.text[cells.text[area] == zone]
     elif zone:
-        zone = _pick_zone(options.zone, [zone], where)
+        zone = pick_zone(options.zone, [zone], where)
     if sequence and cells.text[sequence].nunique() > 1 and not options.select:
         first = min(cells.text[sequence].unique())
         cells.text = cells.text[cells.text[sequence] == first]
         cells.notes.append(f"{where}: of several auctions, took {first}; `select` picks another.")
     currency = _currency(cells)
+    _move_zone_to_header(cells)
     cells.text = cells.text[[n for n in cells.columns if _is_needed(cells, n)]]
     record = from_cells(cells, _day_first(options), "ENTSO-E")
     if record.stamps and not record.stamps.zoned and not options.timezone:
@@ -49,6 +50,13 @@ def entsoe(grid: Grid, options: ReadOptions, where: str) -> Record | None:
             record.rename(name, "price", units=unit, **{"zone": zone} if zone else {})
             break
     return record
+
+
+def _move_zone_to_header(cells: Cells) -> None:
+    """Some exports end each period with the zone: `10:00 - 11:00 (UTC)`."""
+    first = "".join(cells.text["MTU"].iloc[:1]) if "MTU" in cells.columns else ""
+    if zone := re.search(r" (\((UTC|[CEW]ET\b.*)\))$", first):
+        cells.text = cells.text.rename(columns={"MTU": f"MTU {zone[1]}"})
 
 
 def _currency(cells: Cells) -> str:
@@ -77,7 +85,7 @@ def smard(grid: Grid, options: ReadOptions, where: str) -> Record | None:
         record.rename(name, short, units=re.sub("(?i)^.+/mwh", "EUR/MWh", unit or ""))
     zones = [name for name in record.numeric if record.columns[name]["units"] == "EUR/MWh"]
     if zones:
-        zone = _pick_zone(options.zone, zones, where)
+        zone = pick_zone(options.zone, zones, where)
         record.copy_column(zone, "price", zone=zone)
         record.table = record.table[["price", *record.table.columns[:-1]]]
     return record
@@ -85,12 +93,3 @@ def smard(grid: Grid, options: ReadOptions, where: str) -> Record | None:
 
 def _day_first(options: ReadOptions) -> ReadOptions:
     return options.model_copy(update={"dates": options.dates or "dmy"})
-
-
-def _pick_zone(wanted: str | None, zones: list[str], where: str) -> str:
-    if wanted is None:
-        return zones[0]
-    for zone in zones:
-        if fold(wanted) in (fold(zone), fold(zone.split("|")[-1])):
-            return zone
-    raise InputError(f"{where}: there is no zone '{wanted}'. {suggest(wanted, zones)}")

@@ -8,19 +8,27 @@ import xarray as xr
 
 from modelkit.data.files.text_rows import check_cells
 from modelkit.data.files.text_table import frame_cells
-from modelkit.data.reading.file_contents import Record, from_cells
+from modelkit.data.reading.file_contents import from_cells
+from modelkit.data.reading.formats.era5 import finish_era5, is_era5, nearest_cell
 from modelkit.data.reading.options import ReadOptions
+from modelkit.data.reading.record import Record
 from modelkit.data.time.moments import is_zone
 from modelkit.errors import InputError
 
+_GRID = {"latitude", "longitude", "lat", "lon"}
+
 
 def read(path: Path, options: ReadOptions, where: str) -> Record:
+    notes: list[str] = []
     try:
         with (
             warnings.catch_warnings(action="ignore"),
             xr.open_dataset(path, decode_timedelta=False) as file,
         ):
-            data = _over_time(file, where).load()
+            from_era5 = is_era5(file)
+            on_grid = from_era5 or options.latitude is not None or _GRID & set(options.select)
+            cell = nearest_cell(file, options, where, notes) if on_grid else file
+            data = _over_time(cell, where).load()
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
@@ -42,11 +50,13 @@ def read(path: Path, options: ReadOptions, where: str) -> Record:
         )
         if pd.notna(number := pd.to_numeric(str(value), errors="coerce")):
             cells.attrs[name] = float(number)
-    record = from_cells(cells, options, "NetCDF")
+    cells.notes = notes
+    labels = {name: text for name, text in options.select.items() if name not in _GRID}
+    record = from_cells(cells, options.model_copy(update={"select": labels}), "NetCDF")
     for name in record.numeric:
         if name in data and "height" in data[name].attrs:
             record.columns[name]["height"] = data[name].attrs["height"]
-    return record
+    return finish_era5(record) if from_era5 else record
 
 
 def _over_time(file: xr.Dataset, where: str) -> xr.Dataset:

@@ -1,11 +1,14 @@
-"""NASA POWER, Open-Meteo, Renewables.ninja and INMET."""
+"""NASA POWER, Open-Meteo, Renewables.ninja, INMET and DWD."""
 
+import itertools
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from modelkit.data.files.table_bounds import fold
 from modelkit.data.files.text_rows import Grid
-from modelkit.data.reading.file_contents import Record, from_cells
+from modelkit.data.reading.file_contents import from_cells
 from modelkit.data.reading.formats.common import (
     cells_under,
     find_header,
@@ -15,7 +18,8 @@ from modelkit.data.reading.formats.common import (
     set_site,
 )
 from modelkit.data.reading.options import ReadOptions
-from modelkit.data.time.clock import Stamps, fixed_zone
+from modelkit.data.reading.record import Record
+from modelkit.data.time.clock import HOUR, Stamps, fixed_zone, usual_step
 from modelkit.data.time.moments import is_zone
 from modelkit.data.units import parse_unit
 from modelkit.errors import InputError
@@ -40,6 +44,10 @@ _INMET = {
     "temperaturadoarbulboseco": ("temperature", "degC"),
     "ventovelocidade": ("wind_speed", "m/s"),
 }
+_DWD = dict.fromkeys(("GS_10", "FG_LBERG", "FG_STRAHL"), ("ghi", "J/cm2"))
+_DWD |= dict.fromkeys(("DS_10", "FD_LBERG", "FD_STRAHL"), ("dhi", "J/cm2"))
+_DWD |= dict.fromkeys(("TT_10", "TT_TU", "TMK"), ("temperature", "degC"))
+_DWD |= dict.fromkeys(("FF_10", "F", "FM"), ("wind_speed", "m/s"))
 #: Hours from UTC of the Brazilian states that are not at -3.
 _STATES = {"AC": -5} | dict.fromkeys(("AM", "MS", "MT", "RO", "RR"), -4)
 
@@ -59,7 +67,8 @@ def nasa_power(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     record.table = record.table.drop(columns=["LAT", "LON"], errors="ignore")
     set_site(record, *(find_number(above, rf"{name}[\s,]+") for name in ("Latitude", "Longitude")))
     # POWER's local solar time is that of the site's band of 15 degrees.
-    solar = not any(re.search(r"\bin UTC", line) for line in above)
+    stated = re.search(r"\bin (UTC|LST)", " ".join(above))
+    solar = stated[1] == "LST" if stated else _is_solar_time(record, options)
     if solar and "longitude" not in record.attrs:
         raise InputError(f"{where}: its times are solar, but its header gives no longitude.")
     hours = round(record.attrs["longitude"] / 15) if solar else 0
@@ -78,6 +87,26 @@ def nasa_power(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     return record
 
 
+def _is_solar_time(record: Record, options: ReadOptions) -> bool:
+    """Headers before 2025 name no clock. The sun is highest at noon by the solar one."""
+    wall, hours = _stamps(record).wall, record.attrs.get("longitude", 0) / 15
+    if options.timezone == "UTC" or wall.hour.nunique() == 1 or abs(hours) < 0.5:
+        return options.timezone != "UTC"
+    sun = next((name for name in record.numeric if "SW_DWN" in name.upper()), None)
+    bright = record.table[sun].fillna(0).to_numpy() if sun else np.zeros(len(wall))
+    noon = bright @ np.exp(2j * np.pi * (wall.hour.to_numpy() + 0.5 - 12) / 24)
+    solar, utc = (
+        abs(np.angle(noon * np.exp(2j * np.pi * h / 24))) for h in (hours - round(hours), hours)
+    )
+    is_solar = not noon or solar <= utc
+    record.notes.append(
+        f"{record.where}: its header names no clock; "
+        + ("by its sunshine, it is " if noon else "it is taken as ")
+        + ("local solar time. If it is UTC, set `timezone: UTC`." if is_solar else "UTC.")
+    )
+    return bool(is_solar)
+
+
 def open_meteo(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     first = find_header(grid, "latitude", "longitude", "utc_offset_seconds")
     at = find_header(grid, "time")
@@ -86,27 +115,34 @@ def open_meteo(grid: Grid, options: ReadOptions, where: str) -> Record | None:
     sites = cells_under(grid.part(0, first + 2), first, options, where, decimal=".")
     if sites.text.empty or sites.find("location_id"):
         raise InputError(f"{where}: export one location at a time from Open-Meteo.")
-    # Daily figures may follow the hourly ones, under a header of their own.
-    body = grid.part(at + 1).frame(0, where)
-    again = (body[0].str.lower() == "time").to_numpy(bool) if len(body.columns) else []
-    end = next((at + 1 + row for row, header in enumerate(again) if header), None)
+    # The current weather may come before the hours, and days after, each under its own header.
+    first_cells = grid.frame(0, where, [0])[0].str.lower()
+    bounds = [*np.flatnonzero((first_cells == "time").to_numpy(bool)), len(first_cells)]
+    blocks = list(itertools.pairwise(bounds)) or [(at, len(first_cells))]
+    timed = first_cells.str.contains(r":|^\d{9}").to_numpy(bool)
+    at, end = next(((a, b) for a, b in blocks if timed[a:b].sum() > 1), blocks[0])
     record = from_cells(cells_under(grid.part(0, end), at, options, where), options, "Open-Meteo")
     set_site(record, *(float(sites.numbers(name).iloc[0]) for name in ("latitude", "longitude")))
     zone = sites.labels("timezone").iloc[0] if sites.find("timezone") else ""
     if "/" in zone and is_zone(zone):
         record.attrs["timezone"] = zone
-    winds, lagging = {}, False
+    winds = {}
+    instant: dict[str, bool] = {}
     for column in record.numeric:
         name = column.split("(")[0].strip().lower().replace(" ", "_")
         if height := re.fullmatch(r"wind_?speed_(\d+)m", name):
             winds[column] = float(height[1])
         elif common := _OPEN_METEO.get(re.sub("_(instant|sum|mean)$", "", name)):
             record.rename(column, common)
-            lagging |= name in _OPEN_METEO and common != "temperature"
+            if common != "temperature" and not name.endswith(("_sum", "_mean")):
+                instant.setdefault(common, name.endswith("_instant"))
     name_winds(record, winds)
     stamps = _stamps(record)
     offset = stamps.offset if stamps.zoned else sites.numbers("utc_offset_seconds").iloc[0]
-    # Radiation is the mean of the step before its time.
+    # Radiation is the mean of the step before its time, unless it is that of the instant.
+    lagging = not all(instant.values())
+    if instant.get("ghi", any(instant.values())):
+        record.attrs["sun_offset"] = usual_step(stamps.wall) / HOUR if lagging else 0.0
     record.stamps = replace(stamps, offset=offset, at_end=lagging)
     return record
 
@@ -163,4 +199,25 @@ def inmet(grid: Grid, options: ReadOptions, where: str) -> Record | None:
             if re.match(start, fold(name)):
                 record.rename(name, common, units=record.columns[name].get("units", unit))
     record.rename("wind_speed", "wind_speed", height=10.0)
+    return record
+
+
+def dwd(grid: Grid, options: ReadOptions, where: str) -> Record | None:
+    if (at := find_header(grid, "STATIONS.ID", "MESS.DATUM")) is None:
+        return None
+    cells = cells_under(grid, at, options, where)
+    options = options.model_copy(update={"time_column": ["MESS_DATUM"]})
+    record = from_cells(cells, options, "DWD", "-999")
+    for name in record.numeric:
+        if known := _DWD.get(name.upper().replace(" ", "_")):
+            record.columns[name]["units"] = known[1]
+            record.copy_column(name, known[0])
+    wall = _stamps(record).wall
+    if cells.find("MESS_DATUM_WOZ"):  # Hours of true solar time, which drifts against the clock.
+        phase = np.angle(np.exp(2j * np.pi * wall.minute.to_numpy() / 60).sum()) / 2 / np.pi
+        wall = (wall - phase * HOUR).round("h")
+        record.attrs["sun_offset"] = 0.5 + phase
+    # Radiation is summed over the step before its time.
+    ends = options.stamp == "end" if options.stamp else "ghi" in record.table
+    record.stamps = Stamps(wall, 0.0, at_end=ends and usual_step(wall) < 23 * HOUR)
     return record

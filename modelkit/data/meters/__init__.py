@@ -1,0 +1,1 @@
+"""What meters write: counters, registers, import and export, and units stated out of the way."""
