@@ -9,9 +9,11 @@ import xarray as xr
 
 from formulations.community.profiles import Profiles, for_member
 from formulations.community.schema import CommunityCase, Member
+from formulations.community.tariff import CANNOT
+from formulations.components.tariff.simple import SimpleTariff
 from modelkit.context import Context
 from modelkit.data.axis import Axis, Time
-from modelkit.data.series import constant, infer_axis, resolve_series
+from modelkit.data.series import Series, constant, infer_axis, resolve_series
 from modelkit.data.table import load_table
 from modelkit.data.weather import load_weather
 from modelkit.errors import InputError, Problems
@@ -43,7 +45,11 @@ def load_community(case: CommunityCase, context: Context) -> xr.Dataset:
                 spec or constant(0), hours, context, f"requests.{name}", unit, low=0, high=high
             )
     with problems.collect():
-        community.update(_prices(case, hours, context))
+        if given := case.prices.tariff:
+            unit, has_spot = f"{case.currency}/kWh", case.prices.buy is not None
+            tariff = SimpleTariff.read(given, context, "prices.tariff", unit, has_spot, CANNOT)
+            community.attrs["tariff"] = tariff
+        community.update(_prices(case, hours, context, community.attrs.get("tariff")))
     problems.raise_any()
     return community
 
@@ -111,14 +117,20 @@ def _batteries(case: CommunityCase, members: pd.DataFrame) -> dict[str, tuple[st
     return {name: ("member", values) for name, values in columns.items()}
 
 
-def _prices(case: CommunityCase, hours: Axis, context: Context) -> dict[str, xr.DataArray]:
+def _prices(
+    case: CommunityCase, hours: Axis, context: Context, tariff: SimpleTariff | None
+) -> dict[str, xr.DataArray]:
     unit, problems, prices = f"{case.currency}/kWh", Problems(), {}
     for name, spec in case.prices:
         low = 0 if name in ("sharing", "imbalance") else -np.inf
         with problems.collect():
-            if spec is not None:
+            if isinstance(spec, Series):
                 prices[name] = resolve_series(spec, hours, context, f"prices.{name}", unit, low=low)
     problems.raise_any()
+    if tariff:
+        once = replace(hours, weight=np.ones(len(hours.time)))
+        for side in ("buy", "sell"):
+            prices[side] = tariff.apply(side, prices.get(side, hours.array(0.0)), once)
     spread = prices["buy"] - prices["sell"]
     sharing = prices.setdefault("sharing", spread.clip(min=0))
     if (resale := (sharing > spread + 1e-9).values).any():

@@ -7,6 +7,7 @@ import xarray as xr
 from linopy import Model
 
 from formulations.community.batteries import Fleet, Schedule
+from formulations.community.tariff import add_charges
 from formulations.components.kinds.grid.connection import Connection
 from formulations.components.kinds.storage.physics import Losses
 from formulations.components.kinds.storage.store import Store
@@ -61,6 +62,7 @@ def add_meters(model: Model, community: xr.Dataset, steps: Steps, store: Store) 
     model.add_constraints(shared <= sold.sum("member"), name="shared_export")
     meters.pay(1.0, community.buy_price, community.sell_price)
     add_cost(model, "sharing", -community.sharing_price * shared)
+    add_charges(model, community)
 
 
 def opposite_flows(layout: Layout) -> Pairs:

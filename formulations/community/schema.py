@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from formulations.components.tariff.schema import Tariff
 from modelkit.data.reading.options import Moment, TimeZone
 from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
@@ -91,7 +92,8 @@ class Balancing(Schema):
 
 
 class Prices(Schema):
-    buy: Series = key(doc="Paid on each member's import.", unit="EUR/kWh")
+    buy: Series | None = key(None, "Paid on each member's import.", "EUR/kWh")
+    tariff: Tariff | None = key(None, "Of each member's meter. It adds to `buy` and `sell`.")
     sell: Series = key(constant(0), "Earned on each member's export.", "EUR/kWh")
     sharing: Series | None = key(
         None,
@@ -101,6 +103,12 @@ class Prices(Schema):
     )
     flexibility: Series = key(constant(0), "Earned on flexibility delivered.", "EUR/kWh")
     imbalance: Series = key(constant(0), "Paid on imbalance of either sign.", "EUR/kWh")
+
+    @model_validator(mode="after")
+    def _has_a_price(self) -> Self:
+        if self.buy is None and self.tariff is None:
+            raise ValueError("give buy, a tariff or both.")
+        return self
 
 
 class CommunityCase(Case):

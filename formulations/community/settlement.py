@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.community.batteries import shares
+from formulations.community.tariff import charges
 from formulations.components.kinds.grid.connection import trade
 
 
@@ -19,6 +20,7 @@ def settle(community: xr.Dataset, net: np.ndarray, flexibility: np.ndarray) -> x
         "flexibility": -community.flexibility_price.values @ flexibility,
         **{term: cost.sum(axis=0) for term, cost in trade(1.0, buy, bought, sell, sold).items()},
         "sharing": -(community.sharing_price.values * shared) @ (shares(bought) + shares(sold)) / 2,
+        **charges(community, bought, sold),
     }
     coords = [("term", list(terms)), community.indexes["member"]]
     return xr.DataArray(np.array(list(terms.values())) + 0.0, coords)

@@ -1,17 +1,18 @@
 """A `control` case's series: what really happens, what came before, and the outages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from formulations.components.tariff.simple import WHOLE_BILL, SimpleTariff
 from formulations.control.braking import braking_power
 from formulations.control.schema import ControlCase
 from formulations.control.window import SIGNALS
 from modelkit.context import Context
 from modelkit.data.axis import Axis
 from modelkit.data.reading.case_files import open_source
-from modelkit.data.series import Series, infer_axis, resolve_series
+from modelkit.data.series import Series, constant, infer_axis, resolve_series
 from modelkit.errors import InputError, Problems
 from modelkit.forecast.intervals import Band
 
@@ -19,6 +20,11 @@ KEYS = {"load": "load", "generation": "generation", "buy": "grid.buy", "sell": "
 POWERS = ("load", "generation")
 #: In steps.
 _MOST_HISTORY = 500_000
+_CANNOT = dict.fromkeys(
+    WHOLE_BILL,
+    "a controller prices each kWh within its horizon, and keeps no month's bill (a `system` case "
+    "with `rolling` carries demand charges)",
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class Site:
     #: Over the control steps and one horizon more: the grid's state, and its schedule.
     connected: np.ndarray
     scheduled: np.ndarray
+    #: For each price under a tariff: the signal before it, the factor on that, and what is added
+    #: over the control steps and one horizon more. Only the first needs a forecast.
+    tariffed: dict[str, tuple[Signal, float, np.ndarray]] = field(default_factory=dict)
+    fixed_charge: float = 0.0
 
     @property
     def step(self) -> float:
@@ -65,7 +75,21 @@ def load_site(case: ControlCase, context: Context) -> Site:
         context.note("The braking energy is a generated stand-in, not a measurement.")
     if case.noise:
         context.note(f"Random noise is added to the series (noise={case.noise:g}).")
-    return Site(axis, signals, *_outages(case, axis, reach, context))
+    site = Site(axis, signals, *_outages(case, axis, reach, context))
+    return _with_tariff(site, case, reach, context)
+
+
+def _with_tariff(site: Site, case: ControlCase, reach: int, context: Context) -> Site:
+    if case.grid.tariff is None:
+        return site
+    unit, has_spot, count = f"{case.currency}/kWh", case.grid.buy is not None, len(site.axis.time)
+    tariff = SimpleTariff.read(case.grid.tariff, context, "grid.tariff", unit, has_spot, _CANNOT)
+    signals, tariffed = dict(site.signals), {}
+    for name, (factor, added) in tariff.prices(steps_from(site.axis, 0, count + reach)).items():
+        tariffed[name] = signals[name], factor, added
+        signals[name] = replace(signals[name], actual=factor * signals[name].actual + added[:count])
+    fixed = tariff.fixed(steps_from(site.axis, 0, count))
+    return replace(site, signals=signals, tariffed=tariffed, fixed_charge=fixed)
 
 
 def steps_from(axis: Axis, first: int, count: int) -> Axis:
@@ -86,9 +110,13 @@ class _Source:
     def signal(self, axis: Axis) -> Signal:
         case, name = self.case, self.name
         spec = getattr(case if name in POWERS else case.grid, name)
-        values = self._resolve(spec, axis, KEYS[name])
+        values = self._resolve(spec or constant(0), axis, KEYS[name])
         nominal = self._with_braking(values, axis)
-        if name in case.forecast.known:
+        if name in case.forecast.known or spec is None:
+            if spec is None and name in case.forecast.given:
+                raise InputError(
+                    f"forecast.given.{name}: a tariff is known, and there is no {name}."
+                )
             if name in case.forecast.given:
                 raise InputError(f"forecast.given.{name}: it is in forecast.known too; pick one.")
             return Signal(nominal, np.empty(0), Band(nominal, nominal, nominal))

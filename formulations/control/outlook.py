@@ -1,6 +1,7 @@
 """What the controller expects of each signal, just before each step."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ _PROFILE_DAYS = 28
 
 
 def outlooks(case: ControlCase, site: Site, reach: int, context: Context) -> dict[str, Outlook]:
-    found = {}
+    found, site = {}, _before_tariff(site)
     for name, signal in site.signals.items():
         if signal.stated:
             found[name] = _read_ahead(signal.stated, site, reach)
@@ -31,15 +32,28 @@ def outlooks(case: ControlCase, site: Site, reach: int, context: Context) -> dic
                     "from that step's value."
                 )
             found[name] = _profile(site, name, reach, case.forecast.coverage)
-    return found
+    return _under_tariff(found, site, reach)
 
 
 def foresight(site: Site, reach: int) -> dict[str, Outlook]:
     """The one outlook that sees the future."""
-    return {
+    found = {
         name: _read_ahead(Band(*[signal.actual] * 3), site, reach)
-        for name, signal in site.signals.items()
+        for name, signal in _before_tariff(site).signals.items()
     }
+    return _under_tariff(found, site, reach)
+
+
+def _before_tariff(site: Site) -> Site:
+    spot = {name: signal for name, (signal, _, _) in site.tariffed.items()}
+    return replace(site, signals=site.signals | spot)
+
+
+def _under_tariff(found: dict[str, Outlook], site: Site, reach: int) -> dict[str, Outlook]:
+    def priced(spot: Outlook, factor: float, added: np.ndarray) -> Outlook:
+        return lambda now: Band(*(factor * np.array(spot(now)) + added[now : now + reach]))
+
+    return found | {name: priced(found[name], *terms[1:]) for name, terms in site.tariffed.items()}
 
 
 def _is_constant(history: np.ndarray) -> bool:

@@ -16,7 +16,7 @@ from modelkit.errors import SolveError
 from modelkit.results.assemble import described
 
 #: The terms that are paid; the others only shape the profiles.
-_PAID = ["purchases", "sales", "imbalance", "wear", "shedding"]
+_PAID = ["purchases", "sales", "imbalance", "wear", "shedding", "standing_charge"]
 _SERIES = {
     "level": ("kWh", "storage level at the end of the step"),
     "storage_power": ("kW", "charge (+) or discharge (-)"),
@@ -111,7 +111,7 @@ def _add_costs(
     money = case.currency
     result["controller_cost"] = described(costs, money, "realised cost of each controller")
     result["cost"] = described(costs.sel(controller=case.controller, drop=True), money, "cost")
-    paid = costs.sel(term=_PAID).sum("term")
+    paid = costs.isel(term=costs.term.isin(_PAID).values).sum("term")
     result["operating_cost"] = described(paid, money, "operating cost")
     if "no_storage" in runs:
         starts = [_store(case, name).start * _store(case, name).capacity for name in runs]
@@ -136,7 +136,8 @@ def _costs(case: ControlCase, site: Site, run: pd.DataFrame) -> dict[str, float]
         "peak": grid.peak_cost * len(run) * max((bought + sold).max() - grid.baseline, 0),
         "flattening": grid.flattening_cost * len(run) * (bought.max() + sold.max()),
     }
-    return {term: site.step * float(np.sum(cost)) for term, cost in hourly.items()}
+    fixed = {"standing_charge": site.fixed_charge} if site.fixed_charge else {}
+    return {term: site.step * float(np.sum(cost)) for term, cost in hourly.items()} | fixed
 
 
 def _add_measures(result: xr.Dataset) -> None:

@@ -1,7 +1,10 @@
 """The keys of a `control` case."""
 
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
+from pydantic import model_validator
+
+from formulations.components.tariff.schema import Tariff
 from formulations.control.braking import Braking
 from formulations.control.settings import Budgets, Connection, Settings, Storage
 from modelkit.data.axis import Time
@@ -21,13 +24,22 @@ class Outage(Schema):
 
 
 class Grid(Connection):
-    buy: Series = key(doc="Import price.", unit="EUR/kWh")
+    buy: Series | None = key(None, "Import price.", "EUR/kWh")
+    tariff: Tariff | None = key(
+        None, "Known prices that add to `buy` and `sell`, and fixed charges."
+    )
     sell: Series = key(constant(0), "Export price.", "EUR/kWh")
     shortfall_cost: float = key(
         0.0, "Surcharge on net import above the set-point.", "EUR/kWh", ge=0
     )
     surplus_cost: float = key(0.0, "Surcharge on net import below it.", "EUR/kWh", ge=0)
     outages: list[Outage] = key([], "Times without the grid.")
+
+    @model_validator(mode="after")
+    def _has_a_price(self) -> Self:
+        if self.buy is None and self.tariff is None:
+            raise ValueError("give buy, a tariff or both.")
+        return self
 
     def idle(self) -> dict[str, str]:
         return super().idle() | idle_if(

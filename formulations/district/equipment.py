@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.components.common import Loader
+from formulations.components.tariff.reading import read_tariff
 from formulations.district import profiles
 from formulations.district.schema import DistrictCase, Engine, Priced
 from formulations.district.tables import NETWORKS, TECHNOLOGIES, Tables
@@ -188,11 +189,18 @@ def _add_supplies(layout: Layout, nodes: pd.DataFrame) -> None:
     public = layout.case.electricity
     buy, sell = layout.price("electricity"), layout.price("electricity", "sell")
     layout.loader.problems.raise_any()
-    if (sell > buy).any():
+    if public.tariff is None and (sell > buy).any():
         when = layout.loader.axis.local[(sell > buy).argmax()]
         raise InputError(f"electricity.sell: it is above buy at {when:%Y-%m-%d %H:%M}.")
+    prices: dict[str, Any] = {"buy": _GIVEN if public.buy else None, "sell": _GIVEN}
+    if public.tariff:
+        loader, prices["tariff"] = layout.loader, public.tariff
+        unit = loader.price_unit("electricity")
+        metering = read_tariff(public.tariff, loader.context, "electricity.tariff", unit).metering
+        if metering == "net" and "sell" not in public.model_fields_set:
+            prices["sell"] = None
     for node in nodes.index[nodes.grid]:
-        keys = {"node": node, "buy": _GIVEN, "sell": _GIVEN, "emissions": public.emissions}
+        keys = {"node": node, "emissions": public.emissions} | prices
         keys |= {"primary_energy": 1 / public.primary_efficiency}
         layout.add("grids", "grid", f"grid_{node}", keys, buy=buy, sell=sell)
     converters = layout.keys.get("converters", {}).values()

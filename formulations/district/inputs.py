@@ -1,5 +1,6 @@
 """A district as a `system` case and its site, with the caps that its goal sets."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,6 +64,10 @@ def load_district(case: DistrictCase, context: Context) -> District:
     return District(system, site, year, today, baseline)
 
 
+def _in_own_keys(message: str) -> str:
+    return re.sub(r"grids\.grid_[^.]*\.tariff", "electricity.tariff", message)
+
+
 def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[SystemCase, xr.Dataset]:
     layout = lay_out(case, tables, loader)
     keys = case.model_dump(include=_SHARED_KEYS) | layout.keys
@@ -72,7 +77,12 @@ def _assemble(case: DistrictCase, tables: Tables, loader: Loader) -> tuple[Syste
     if case.typical_days:
         keys["typical_days"]["holidays"] += case.holidays
     system = validate(SystemCase, keys)
-    year = assemble_site(system, loader)
+    try:
+        year = assemble_site(system, loader)
+    except InputError as error:
+        raise InputError(_in_own_keys(str(error))) from None
+    notes = loader.context.notes
+    notes[:] = dict.fromkeys(map(_in_own_keys, notes))
     return system, year.assign(
         component_technology=("component", [layout.technology[c] for c in year.component.values]),
         node_x=("node", tables.nodes.x.values),

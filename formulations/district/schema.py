@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from formulations.components.tariff.schema import Tariff
 from formulations.system.business.keys import SENSITIVITY, Change, KnownBaseline
 from formulations.system.schema import Caps, Method
 from modelkit.data.axis import Time
@@ -75,16 +76,27 @@ class Network(Schema):
     max: float | None = key(None, "Of a branch; by default twice the peak demand.", "kW", gt=0)
 
 
-class Gas(Schema):
-    buy: Series = key(doc="Price.", unit="EUR/kWh")
+class Supply(Schema):
     emissions: float = key(doc="CO₂ per unit bought.", unit="kg/kWh", ge=0)
 
 
-class Electricity(Gas):
+class Gas(Supply):
+    buy: Series = key(doc="Price.", unit="EUR/kWh")
+
+
+class Electricity(Supply):
     """Exports earn back the emissions and primary energy of imports."""
 
+    buy: Series | None = key(None, "Price.", "EUR/kWh")
+    tariff: Tariff | None = key(None, "Of each connection to the grid. It adds to the prices.")
     sell: Series = key(constant(0), "Export price.", "EUR/kWh")
     primary_efficiency: float = key(doc="Electricity per unit of primary energy.", gt=0, le=10)
+
+    @model_validator(mode="after")
+    def _has_a_price(self) -> Self:
+        if self.buy is None and self.tariff is None:
+            raise ValueError("give buy, a tariff or both.")
+        return self
 
 
 class Metered(Schema):

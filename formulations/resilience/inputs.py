@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import xarray as xr
 
 from formulations.components.common import Loader
 from formulations.components.finance import purchase_annuities
+from formulations.components.tariff.simple import WHOLE_BILL, SimpleTariff
 from formulations.resilience import network
 from formulations.resilience.feeder import load_feeder
 from formulations.resilience.gas_check import check_base_demand
@@ -17,6 +19,7 @@ from formulations.resilience.scenarios import distributions, draw_sample
 from formulations.resilience.schema import Gas, Outages, ResilienceCase, Turbines
 from formulations.resilience.tables import Candidate, GasNode, OutagePart, Pipe
 from modelkit.context import Context
+from modelkit.data.axis import HOURS_A_YEAR
 from modelkit.data.series import infer_axis
 from modelkit.data.table import Table, load_table
 from modelkit.data.weather import load_weather
@@ -58,6 +61,8 @@ def load_inputs(case: ResilienceCase, context: Context) -> Inputs:
         "time",
         loader.series(case.grid.price, "grid.price", loader.price_unit("electricity"), low=0),
     )
+    with loader.problems.collect():
+        site.update(_under_tariff(case, site.price.values, loader))
     if case.gas:
         site.update(_load_gas(case.gas, loader))
     if case.turbines:
@@ -68,6 +73,23 @@ def load_inputs(case: ResilienceCase, context: Context) -> Inputs:
         check_base_demand(case.gas, site)
     sample = draw_sample(case, site, axis, weather)
     return Inputs(site, sample, distributions(case, sample), outages)
+
+
+def _under_tariff(case: ResilienceCase, price: np.ndarray, loader: Loader) -> dict[str, Any]:
+    if case.grid.tariff is None:
+        return {}
+    cannot = dict.fromkeys(WHOLE_BILL, "this study plans on single days, which make no bill")
+    cannot["exports"] = "the feeder never exports"
+    has_spot, unit = "price" in case.grid.model_fields_set, loader.price_unit("electricity")
+    tariff = SimpleTariff.read(
+        case.grid.tariff, loader.context, "grid.tariff", unit, has_spot, cannot
+    )
+    price = tariff.apply("buy", has_spot * price, loader.axis)
+    if price.min() < 0:
+        raise InputError(f"grid.tariff: this study needs prices of 0 or more, not {price.min():g}.")
+    weight = np.full(len(price), HOURS_A_YEAR / loader.axis.duration.sum())
+    yearly = tariff.fixed(replace(loader.axis, weight=weight))
+    return {"price": ("time", price), "standing_charge": yearly}
 
 
 def _load_gas(spec: Gas, loader: Loader) -> xr.Dataset:

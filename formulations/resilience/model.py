@@ -59,6 +59,8 @@ def plan_model(
     model = operation_model(case, inputs, outages)
     if case.turbines:
         _add_siting(model, case.turbines, inputs.site)
+    if fixed := float(inputs.site.get("standing_charge", 0)):
+        add_cost(model, "standing_charge", fixed * model.add_variables(1, 1, name="connected"))
     terms = cost_terms(extend(model)).values()
     yearly = [cost for cost in terms if "scenario" not in cost.coord_dims]
     operating = add_up(cost for cost in terms if "scenario" in cost.coord_dims)

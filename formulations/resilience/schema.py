@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from formulations.components.finance import Finance
+from formulations.components.tariff.schema import Tariff
 from modelkit.data.axis import Time
 from modelkit.data.series import Series, constant
 from modelkit.data.table import Table
@@ -34,7 +35,8 @@ class Feeder(Schema):
 class Grid(Schema):
     bus: str | None = key(None, "The substation. By default the first bus.")
     voltage: float = key(1.0, "Held at the substation.", "pu", gt=0)
-    price: Series = key(constant(0.1), "Of power bought.", "EUR/kWh")
+    price: Series = key(constant(0.1), "Of power bought. Beside a tariff, 0 by default.", "EUR/kWh")
+    tariff: Tariff | None = key(None, "Prices that add to `price`, and fixed charges.")
     import_limit: float | None = key(None, "Unlimited by default.", "kW", ge=0)
     reactive_limit: float | None = key(None, "Either way. Unlimited by default.", "kvar", ge=0)
 

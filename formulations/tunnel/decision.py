@@ -46,19 +46,25 @@ def shortlist(search: Search, sizing: Sizing) -> np.ndarray:
 def under_the_rule(
     search: Search, modules: np.ndarray, numbers: np.ndarray, gradual: bool = False
 ) -> Outcomes:
-    def run(number: int) -> Accounts:
-        return operate(search.case, search.scenario(number), modules, gradual)
+    def run(number: int) -> tuple[Accounts, float]:
+        scenario = search.scenario(number)
+        return operate(search.case, scenario, modules, gradual), scenario.fixed_cost
 
     cash_flow = np.empty((len(modules), len(numbers), search.case.finance.years))
     baseline, cycles = np.empty(len(numbers)), np.zeros(len(modules))
     costs = np.zeros((len(TERMS), len(modules)))
     found = stream(run, numbers.tolist(), search.context, "Comparing alternatives")
-    for position, accounts in enumerate(found):
+    fixed = np.empty(len(numbers))
+    for position, (accounts, fixed_cost) in enumerate(found):
+        fixed[position] = fixed_cost
         cash_flow[:, position] = accounts.baseline - accounts.costs.sum(axis=1)
         baseline[position] = accounts.baseline.sum()
         costs += accounts.costs.sum(axis=2).T / len(numbers)
         cycles += accounts.cycles / len(numbers)
-    return Outcomes(modules, cash_flow, baseline, dict(zip(TERMS, costs, strict=True)), cycles)
+    by_term = dict(zip(TERMS, costs, strict=True))
+    if fixed.any():
+        by_term["standing_charge"] = np.full(len(modules), fixed.mean())
+    return Outcomes(modules, cash_flow, baseline + fixed, by_term, cycles)
 
 
 def payback(cash_flow: np.ndarray) -> np.ndarray:

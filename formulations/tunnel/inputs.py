@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from formulations.components.tariff.simple import WHOLE_BILL, SimpleTariff
 from formulations.tunnel.designs import Designs, all_designs
 from formulations.tunnel.schema import TunnelCase
 from modelkit.context import Context
@@ -43,6 +44,8 @@ class Site:
     #: The `QUANTITIES`, and the output of one `wind` and one `pv` module, over UTC hours.
     history: pd.DataFrame
     holdout: pd.DataFrame | None
+    #: The tariff's fixed charges in the first year.
+    standing_charge: float = 0.0
 
     def fit(self, method: str) -> Generator:
         spec = self.case.scenarios.model_copy(update={"method": method})
@@ -67,7 +70,7 @@ def load_site(case: TunnelCase, context: Context) -> Site:
     with problems.collect():
         load = _one_year(case.load, year, context, "load", "kW")
     with problems.collect():
-        tariff = _one_year(case.grid.buy, year, context, "grid.buy", f"{case.currency}/kWh")
+        tariff, standing = _tariff(case, year, context)
     with problems.collect():
         climate = _climate(case, weather)
     with problems.collect():
@@ -81,9 +84,27 @@ def load_site(case: TunnelCase, context: Context) -> Site:
     since = (year.local.hour.to_numpy() - battery.charge_from) % 24
     charging = since < (battery.charge_until - battery.charge_from) % 24
     fixed = (np.tile(values, (case.finance.years, 1)) for values in (load, tariff, charging))
-    site = Site(case, designs, offset, next(fixed), next(fixed), next(fixed), history, holdout)
+    site = Site(
+        case, designs, offset, next(fixed), next(fixed), next(fixed), history, holdout, standing
+    )
     _note_assumptions(site, context)
     return site
+
+
+def _tariff(case: TunnelCase, year: Axis, context: Context) -> tuple[np.ndarray, float]:
+    """The price of each hour's import, and a year's fixed charges."""
+    grid, unit = case.grid, f"{case.currency}/kWh"
+    buy = _one_year(grid.buy, year, context, "grid.buy", unit) if grid.buy else np.zeros(HOURS)
+    if grid.tariff is None:
+        return buy, 0.0
+    cannot = dict.fromkeys(WHOLE_BILL, "this study's search and bounds price each hour by itself")
+    cannot["exports"] = "export prices are drawn from grid.sell"
+    tariff = SimpleTariff.read(grid.tariff, context, "grid.tariff", unit, bool(grid.buy), cannot)
+    if tariff.tariff.markup("exports"):
+        raise InputError("grid.tariff.taxes: put a tax on exports into grid.sell.")
+    if (price := tariff.apply("buy", buy, year)).min() < 0:
+        raise InputError(f"grid.tariff: this study needs prices of 0 or more, not {price.min():g}.")
+    return price, tariff.fixed(year)
 
 
 def _plain_year(zone: str) -> Axis:

@@ -149,10 +149,13 @@ def _outcomes(
             drawn * scenarios[0].weight / len(scenarios) / battery.usable / max(modules[2], 1)
         )
     by_term = dict(zip(costs[0].term.values, np.transpose(costs), strict=True))
+    fixed = np.array([scenario.fixed_cost for scenario in scenarios])
+    if fixed.any():
+        by_term["standing_charge"] = np.full(len(solutions), fixed.mean())
     return Outcomes(
         np.array(list(solutions)),
         np.array(cash_flow),
-        baseline.sum(axis=1),
+        baseline.sum(axis=1) + fixed,
         by_term,
         np.array(cycles),
     )

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +39,12 @@ class Scenario:
     growth: np.ndarray
     #: How often each hour counts in its year.
     weight: float = 1.0
+    standing_charge: float = 0.0
+
+    @property
+    def fixed_cost(self) -> float:
+        """Today's value of all years' fixed charges. No design changes it."""
+        return self.standing_charge * float(self.growth @ self.discount)
 
     @property
     def energy_value(self) -> np.ndarray:
@@ -55,7 +61,7 @@ def draw(site: Site, number: int) -> Scenario:
     interest = finance.discount_rate.draw(random_stream(seed, number, "discount"), finance.years)
     growth = finance.price_growth.draw(random_stream(seed, number, "growth"), finance.years)
     hours = Hours(wind, pv, price, site.load, site.tariff, site.charging)
-    return Scenario(hours, 1 / compound(interest), compound(growth))
+    return Scenario(hours, 1 / compound(interest), compound(growth), 1.0, site.standing_charge)
 
 
 def on_typical_days(scenario: Scenario, days: int, rng: np.random.Generator) -> Scenario:
@@ -75,7 +81,7 @@ def on_typical_days(scenario: Scenario, days: int, rng: np.random.Generator) -> 
         error = ((year[tries].mean(axis=1) - year.mean(axis=0)) ** 2).sum(axis=1)
         chosen.append(tries[error.argmin()])
     picked = (values[np.arange(years)[:, None], chosen].reshape(years, -1) for values in by_day)
-    return Scenario(Hours(*picked), scenario.discount, scenario.growth, DAYS / days)
+    return replace(scenario, hours=Hours(*picked), weight=DAYS / days)
 
 
 def stream(

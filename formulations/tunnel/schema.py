@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from formulations.components.tariff.schema import Tariff
 from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.weather import PV, Weather, Wind
@@ -68,7 +69,8 @@ class Battery(Schema):
 
 
 class Connection(Schema):
-    buy: Series = key(doc="The tariff: the same in every year, but for growth.", unit="EUR/kWh")
+    buy: Series | None = key(None, "The price: the same in every year, but for growth.", "EUR/kWh")
+    tariff: Tariff | None = key(None, "Prices that add to `buy`, and fixed charges.")
     sell: Series = key(doc="The history of the selling price, or a pattern.", unit="EUR/kWh")
     sell_noise: float = key(
         0.0, "If `sell` is a `daily` pattern: relative spread generated around it.", ge=0, le=2
@@ -77,6 +79,12 @@ class Connection(Schema):
     excess: Literal["curtail", "forbid"] = key(
         "curtail", "Under the rule, output above the limit is curtailed, or rules the design out."
     )
+
+    @model_validator(mode="after")
+    def _has_a_price(self) -> Self:
+        if self.buy is None and self.tariff is None:
+            raise ValueError("give buy, a tariff or both.")
+        return self
 
     def idle(self) -> dict[str, str]:
         return idle_if(self.sell.daily is None, "sell_noise", "sell is not a daily pattern")

@@ -87,6 +87,7 @@ class Writer:
 
     model: Model
     prefix: str
+    #: The scenarios, or any other labels that each have a meter with this tariff.
     scenarios: pd.Index | None = None
 
     def __post_init__(self) -> None:

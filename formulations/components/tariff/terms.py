@@ -56,8 +56,6 @@ def _with_prices(item: Any, change: Callable[[Any], Any]) -> Any:
 class Account:
     """One meter under a tariff. Arrays have a row for each scenario, or one for all of them."""
 
-    #: The tariff's key in the case.
-    where: str
     tariff: Tariff
     calendar: Calendar
     #: By step: the first tiers' prices, with any spot price, before taxes.

@@ -62,7 +62,8 @@ def _hour(given: Any) -> float:
 
 def _hours(given: Any) -> list[tuple[float, float]]:
     spans = _listed(given)
-    if not any(isinstance(item, list | tuple) or re.search(".[-–]", str(item)) for item in spans):
+    nested = any(isinstance(item, list | tuple) or re.search(".[-–]", str(item)) for item in spans)
+    if spans and not nested:
         spans = [spans]
     found = []
     for span in spans:

@@ -25,7 +25,7 @@ def bill_of(tmp_path):
         sell = prices.energy if terms.metering == "net" else prices.exports
         imports = net.clip(min=0)
         calendar = Calendar(axis.dataset(), terms)
-        account = Account("tariff", terms, calendar, prices.energy, sell, prices.fees, net)
+        account = Account(terms, calendar, prices.energy, sell, prices.fees, net)
         lines = monthly_bill(account, imports, imports - net if exports is None else exports, {})
         return xr.Dataset(
             {line: ("month", paid[0]) for line, paid in lines.items()},

@@ -50,10 +50,10 @@ def test_a_ratchet_looks_back_around_the_year(bill_of):
     load[330] = 500  # November
     charge = {"price": 10, "ratchet": {"share": 0.8, "months": 3}}
     bill = bill_of({"demand": {"flat": charge}}, load, duration=24)
-    assert (bill.demand / 10).values.tolist() == [400, 400, *[100] * 8, 500, 400]
+    assert (bill.demand / 10).values == pytest.approx([400, 400, *[100] * 8, 500, 400])
     charge["ratchet"] |= {"earlier_peak": 200}
     bill = bill_of({"demand": {"flat": charge}}, load, duration=24)
-    assert (bill.demand / 10).values.tolist() == [160, 160, 160, *[100] * 7, 500, 400]
+    assert (bill.demand / 10).values == pytest.approx([160, 160, 160, *[100] * 7, 500, 400])
 
 
 def test_peaks_are_averaged_over_the_meters_interval(bill_of):

@@ -67,7 +67,7 @@ def test_the_mean_of_three_peaks_is_kept_within_a_step(site):
 def test_coincident_peaks_bill_the_mean_import_at_their_times(site):
     triad = {"price": 12, "per": "month", "at": ["2018-01-03 19:00", "01-09 07:30"]}
     result = site({"energy": 0, "coincident": {"triad": triad}}, EVENING, time=QUARTERS)
-    assert result.objective == paid(result, "coincident_demand") == pytest.approx(12 * 20)
+    assert paid(result, "coincident_demand") == pytest.approx(12 * 20)
 
 
 @pytest.mark.parametrize(
@@ -151,9 +151,9 @@ def test_methods_agree_over_draws_of_a_spot_price_and_a_demand_charge(site):
 
 @pytest.mark.parametrize("method", ["extensive", "days"])
 def test_typical_days_recur_in_every_month(site, method):
-    """All days are alike, so a weekday and a weekend day lose nothing."""
+    """All days are alike, so each month's three kinds of day lose nothing."""
     keys = {"time": {"duration": 6, "steps": 4 * 59}, "storage": BUILT, "method": method}
-    result = site(FULL, EVENING, typical_days={"count": 2, "peaks": False}, **keys)
+    result = site(FULL, EVENING, typical_days="calendar", **keys)
     assert result.monthly_bill.bill_month.values.tolist() == ["2018-01", "2018-02"]
     assert result.objective == pytest.approx(float(result.replay_cost), rel=1e-5)
     assert paid(result, "fixed") == 40

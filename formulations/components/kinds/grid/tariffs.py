@@ -148,8 +148,8 @@ def _account(site: xr.Dataset, grid: str) -> Account:
     series = (rows(site[f"grid_{name}"], grid) for name in ("buy", "sell", "tariff_fees"))
     powers = {name: float(site.contract_power.loc[f"{grid}.{name}"]) for name in tariff.contracts}
     decided = {name: power for name, power in powers.items() if not np.isnan(power)}
-    where, load = f"grids.{grid}.tariff", _demand(site, site.grid_carrier.sel(grid=grid).item())
-    return Account(where, tariff, Calendar(site, tariff), *series, load, decided)
+    load = _demand(site, site.grid_carrier.sel(grid=grid).item())
+    return Account(tariff, Calendar(site, tariff), *series, load, decided)
 
 
 def _demand(site: xr.Dataset, carrier: str | None = None) -> np.ndarray:
