@@ -17,6 +17,7 @@ _GROUPS = {
     "resilience": ["time.steps=2", "time.duration=12", "scenarios.count=2", "curve=[]"],
     "community_a community_b community_c": ["time.days=2"],
     "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
+    "depot": ["time.steps=24"],
     "pv_cooling": ["time.steps=16"],
     "padova_a padova_b padova_c": [
         "time.start=2019-01-11",

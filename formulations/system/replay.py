@@ -83,7 +83,9 @@ def _shortfalls(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]
     for name in ("shortfall", *(f"{kind.dim}_shortfall" for kind in kinds_of(site))):
         if name in variables:
             short = (hours(site) * solution.value(name)).sum("time")
-            most = (hours(site) * variables[name].upper).sum("time")
+            upper = variables[name].upper
+            most = upper.where(np.isfinite(upper), xr.DataArray(site.get("demand_power", 0)).max())
+            most = (hours(site) * most).sum("time")
             found[name] = short.where(short > 1e-9 * most, 0.0)
     return found
 

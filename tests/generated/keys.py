@@ -3,7 +3,7 @@
 from copy import deepcopy
 from fnmatch import fnmatchcase
 
-SIZED = ("generators", "converters", "storage", "links", "grids")
+SIZED = ("generators", "converters", "storage", "links", "grids", "vehicles")
 
 
 def entries(case, section):

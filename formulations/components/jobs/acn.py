@@ -16,7 +16,7 @@ _PER_KWH = {"W": 1e3, "kW": 1.0, "MW": 1e-3, "GW": 1e-6}
 
 
 def read_sessions(file: str, loader: Loader, key: str) -> pd.DataFrame:
-    """Each session's `begin` and `end` as text, its `energy`, and its `place` in the file."""
+    """Each session's `begin` and `end` as text, its `energy`, its `charger` and its `place`."""
     where, problems, rows = f"{key}: {file}", Problems(), []
     sessions = _sessions(read_text(loader.context.path(file, key)), where)
     for number, session in enumerate(sessions, 1):
@@ -28,7 +28,8 @@ def read_sessions(file: str, loader: Loader, key: str) -> pd.DataFrame:
             continue
         energy = session[_ENERGY] * _PER_KWH[loader.power_unit]
         times = {ours: session[theirs].strip() for ours, theirs in _TIMES.items()}
-        rows.append(times | {"energy": energy, "place": place})
+        charger = str(session.get("stationID") or place)
+        rows.append(times | {"energy": energy, "charger": charger, "place": place})
     problems.raise_any()
     zones = {str(session["timezone"]) for session in sessions if session.get("timezone")}
     if len(zones) == 1 and loader.axis.timezone == "UTC" and "UTC" not in zones:
@@ -37,6 +38,21 @@ def read_sessions(file: str, loader: Loader, key: str) -> pd.DataFrame:
             f"set time.timezone={zones.pop()}."
         )
     return pd.DataFrame(rows)
+
+
+def observed_power(sessions: pd.DataFrame, loader: Loader, key: str) -> pd.Series:
+    """Each session's own mean power, or its charger's usual best if that is more.
+
+    A quantile keeps one faulty record from raising the power of all the others.
+    """
+    mean = sessions.energy / (sessions.end - sessions.begin)
+    power = mean.clip(lower=mean.groupby(sessions.charger).transform("quantile", 0.9))
+    loader.context.note(
+        f"{key}.power is not given, so each session has the 90th percentile of its charger's mean "
+        f"powers, or its own if that is more. The median is {power.median():.3g} "
+        f"{loader.power_unit}."
+    )
+    return power
 
 
 def _sessions(text: str, where: str) -> list[Any]:

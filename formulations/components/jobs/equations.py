@@ -43,7 +43,8 @@ class Equations:
         give, most_given = self._add_discharge()
         share = cells.share.to_numpy()
         by_run = self.totals[runs.cell], start[runs.start], share[runs.cell] * runs.power.to_numpy()
-        limit = self.site.get(f"{self.owner}_limit", np.inf)
+        managed = self.site[f"{self.owner}_managed"] > 0.5
+        limit = xr.where(managed, self.site.get(f"{self.owner}_limit", np.inf), np.inf)
         parts = [(self.totals, draw, share, most), (*by_run, 1.0)]
         self._add_total(self.flow, parts, limit)
         if most_given.any():

@@ -63,7 +63,7 @@ def cut_to_period(
     if not kept.any() and not jobs.weekly.any():
         raise InputError(f"{where}: {_nothing_inside(jobs, loader.axis)}")
     if outside := int((~kept & ~jobs.weekly).sum()):
-        loader.context.note(f"{where}: {outside:,} rows lie outside the steps, and are left out.")
+        loader.context.note(f"{where}: the steps leave out {outside:,} of its dated rows.")
     if not kept.any():
         loader.context.note(f"{where}: none of its days lies within the steps.")
     shares = {"before": (begin - jobs.begin) / length, "inside": (end - begin) / length}

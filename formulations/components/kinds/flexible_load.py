@@ -163,7 +163,7 @@ def _runs(
     kept = mostly & (windows.end - windows.begin >= hours - 1e-6)
     if not kept.all():
         loader.context.note(
-            f"{where}: {(~kept).sum()} runs are left out, as the first or last step cuts off too "
-            "much of their windows."
+            f"{where}: the first or last step cuts off too much of {(~kept).sum()} of them, "
+            "where no run takes place."
         )
-    return windows[kept].assign(run=hours, usual_begin=windows.begin, usual_end=windows.end)
+    return windows.assign(run=hours, usual_begin=windows.begin, usual_end=windows.end)[kept]

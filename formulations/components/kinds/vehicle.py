@@ -12,7 +12,7 @@ from pydantic import model_validator
 from formulations.components.common import Loader, hours, tabulate
 from formulations.components.investment import Sizing
 from formulations.components.jobs import table
-from formulations.components.jobs.acn import read_sessions
+from formulations.components.jobs.acn import observed_power, read_sessions
 from formulations.components.jobs.kind import JobKind, Scheduled
 from formulations.components.jobs.report import Names
 from formulations.components.jobs.timetable import Period, Timetable, also, on_axis, read_rows
@@ -96,6 +96,8 @@ class Vehicles(JobKind):
         stays, unit = _read(spec, loader, f"{where}.stays"), loader.unit_of(spec.carrier)
         _check_batteries(stays, spec, unit)
         stays = on_axis(stays, spec.stays, loader, f"{where}.stays", ("arrival", "departure"))
+        if stays.power.isna().any():
+            stays["power"] = observed_power(stays, loader, where) / spec.efficiency
         stays = table.cut_to_period(stays, spec.cyclic, loader, f"{where}.stays")
         stays = table.prorated(_with_discharge(stays, spec), loader, f"{where}.stays")
         if spec.chargers:
@@ -136,7 +138,7 @@ def _read(spec: Vehicle, loader: Loader, where: str) -> pd.DataFrame:
     if name not in cache:
         if (file := spec.stays.file) and file.lower().endswith(".json"):
             sessions = read_sessions(file, loader, where)
-            cache[name] = sessions.reindex(columns=[*Stay.model_fields, "place"]).astype(object)
+            cache[name] = sessions.assign(**dict.fromkeys(Stay.model_fields.keys() - set(sessions)))
         else:
             cache[name] = read_rows(spec.stays, Stay, loader, where)
     rows = cache[name].astype(
@@ -145,7 +147,7 @@ def _read(spec: Vehicle, loader: Loader, where: str) -> pd.DataFrame:
     given = {name: getattr(spec, name) for name in ("power", "battery", "count")}
     rows = rows.fillna({name: value for name, value in given.items() if value is not None})
     for name in ("power", "battery") if spec.discharge else ("power",):
-        if rows[name].isna().any():
+        if rows[name].isna().any() and not (name == "power" and "charger" in rows):
             own = f"{where.removesuffix('.stays')}.{name}"
             raise InputError(
                 f"{own}: required, as {rows.place[rows[name].isna().idxmax()]} has none."

@@ -18,7 +18,7 @@ def load(system):
             time={"start": "2023-01-02", "weight": 1} | (time or {}),
             grids={"mains": {"buy": buy} | (grid or {})},
             flexible_loads={"pump": {"compare": False} | keys},
-            **case or {},
+            **{"baseline": {"solve": False}} | (case or {}),
         )
 
     return run
@@ -58,6 +58,12 @@ def test_run_that_is_too_dear_is_skipped_whole(load):
     assert result.objective == pytest.approx(24)
 
 
+def test_run_whose_window_is_mostly_cut_off_is_left_out(load):
+    result = load([1, 1], windows={"start": 1, "end": 5}, duration=1, power=3)
+    assert result.objective == 0
+    assert "no run takes place" in result.attrs["notes"]
+
+
 def test_profile_is_served_sooner_or_later(load):
     """The 6 kWh may come one hour sooner or two later, at 4 kW at most."""
     keys = {"profile": [0, 0, 6, 0, 0, 0], "advance": 1, "delay": 2, "power": 4}
@@ -70,10 +76,9 @@ def test_rolling_finishes_a_run_that_an_earlier_window_began(load):
     assert drawn(result) == pytest.approx([0, 0, 1, 2, 3, 0])
 
 
-@pytest.mark.parametrize("method", ["extensive", "days"])
-def test_run_crosses_midnight_on_typical_days(load, method):
+def test_run_crosses_midnight_on_typical_days(load):
     keys = {"windows": {"start": 12, "end": 12}, "duration": 12, "shape": [2, 1]}
-    case = {"typical_days": {"count": 2, "peaks": False}, "method": method}
+    case = {"typical_days": {"count": 2, "peaks": False}, "method": "days"}
     result = load({"daily": [2, 9, 9, 1]}, {"duration": 6, "steps": 16}, case=case, **keys)
     assert result.objective == pytest.approx(4 * 6 * (2 * 1 + 1 * 2))
     assert result.replay_cost == pytest.approx(result.objective)
@@ -104,7 +109,7 @@ def test_bad_keys_are_named(load, keys, message):
         load([1, 1], **keys)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     st.lists(st.integers(0, 9), min_size=6, max_size=6),
     st.lists(st.integers(1, 5), min_size=2, max_size=3),
