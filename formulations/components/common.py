@@ -66,6 +66,8 @@ class Loader:
     history: dict[str, xr.DataArray] = field(default_factory=dict)
     #: What is bought beside capacities, by the model's variable and its label.
     purchases: dict[tuple[str, str], Purchase] = field(default_factory=dict)
+    #: The case that is being loaded. A scenario or a baseline may have changed its keys.
+    case: Any = None
 
     def series(
         self, spec: Series | None, where: str, unit: str | None = None, **limits: float

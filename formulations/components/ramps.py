@@ -67,7 +67,7 @@ class Dispatched(Ramping):
 
 def load(spec: Ramping, loader: Loader) -> dict[str, Any]:
     """A component's fields, for `tabulate`."""
-    rolls = getattr(loader.context.case, "rolling", None) is not None
+    rolls = getattr(loader.case, "rolling", None) is not None
     return {
         "ramp_up": np.inf if spec.ramp_up is None else spec.ramp_up,
         "ramp_down": np.inf if spec.ramp_down is None else spec.ramp_down,
@@ -107,6 +107,10 @@ def limit(model: Model, site: xr.Dataset, dim: str, output: Any, running: Any = 
         model.add_constraints(beyond <= 0, name=f"{dim}_ramp_{way}", mask=applies)
 
 
+def any_limit(site: xr.Dataset, dim: str) -> bool:
+    return any(np.isfinite(site[f"{dim}_ramp_{way}"].values).any() for way in ("up", "down"))
+
+
 def check(
     result: xr.Dataset, site: xr.Dataset, dim: str, output: xr.DataArray, leap: Any = 0.0
 ) -> dict[str, xr.DataArray]:
@@ -120,12 +124,11 @@ def check(
     return misses
 
 
-def _reaches(site: xr.Dataset, dim: str) -> list[tuple[str, tuple[xr.DataArray, xr.DataArray]]]:
+def _reaches(site: xr.Dataset, dim: str) -> list[tuple[str, tuple[Any, Any]]]:
     """For each way that has a limit: the share that a step allows, and where that applies."""
-    rates = {way: site[f"{dim}_ramp_{way}"] for way in ("up", "down")}
-    rates = {way: rate for way, rate in rates.items() if np.isfinite(rate).any()}
-    if not rates:
+    if not any_limit(site, dim):
         return []
+    rates = {way: site[f"{dim}_ramp_{way}"] for way in ("up", "down")}
     steps, state = Steps.unbroken(site, dim), site[f"{dim}_initially"]
     # A step's output is its mean, so a change has the time between the middles of two steps.
     earlier = steps.previous(site.duration).where(~steps.first | (state == "cyclic"), site.duration)
@@ -133,4 +136,5 @@ def _reaches(site: xr.Dataset, dim: str) -> list[tuple[str, tuple[xr.DataArray, 
     return [
         (way, (rate.where(np.isfinite(rate), 0) * span, np.isfinite(rate) & known))
         for way, rate in rates.items()
+        if np.isfinite(rate).any()
     ]

@@ -35,7 +35,7 @@ def make_loader(case: SystemCase, context: Context, axis: Axis | None = None) ->
 
 def assemble_site(case: SystemCase, loader: Loader) -> xr.Dataset:
     """Arrays are named `DIM_FIELD`, such as `storage_min_level` or `grid_buy`."""
-    loader = replace(loader, finance=case.finance, purchases={})
+    loader = replace(loader, finance=case.finance, purchases={}, case=case)
     axis, problems = loader.axis, loader.problems
     carriers = list(dict.fromkeys(carrier for _, _, carrier in _ports(case)))
     tables = [kind.load(own, loader) for kind in case.known_kinds if (own := kind.specs(case))]

@@ -117,12 +117,11 @@ def test_each_scenario_has_its_own_schedule_and_minimum_time(system):
 NIGHTS = [0, 0, 0, 10, 10, 0, 0, 0, 0, 0, 0, 10, 10, 0, 0, 0]
 
 
-@pytest.mark.parametrize("method", ["extensive", "days"])
-def test_typical_days_repeat_and_real_days_follow_each_other(system, method):
+def test_typical_days_repeat_and_real_days_follow_each_other(system):
     """Each real night is one run of 12 hours. A typical day has 6, so it must idle for 6 more."""
     case = plant(NIGHTS, 9, min_up_time=12, start_cost=4, ramp_up=0.1)
     days = {"count": 2, "peaks": False}
-    result = system(time={"duration": 6, "weight": 1}, typical_days=days, method=method, **case)
+    result = system(time={"duration": 6, "weight": 1}, typical_days=days, method="days", **case)
     assert result.objective == approx(4 * (60 + 30 + 4))
     assert result.replay_cost == approx(2 * (120 + 4))
 

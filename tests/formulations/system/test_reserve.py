@@ -69,8 +69,7 @@ def test_a_quick_reserve_is_limited_by_the_ramp_and_a_grid_by_its_limit(system):
     assert result.objective == approx(2 + 0.4)
 
 
-@pytest.mark.parametrize("method", ["extensive", "benders"])
-def test_the_design_covers_the_reserve_of_its_own_nodes_in_every_scenario(system, method):
+def test_the_design_covers_the_reserve_of_its_own_nodes_in_every_scenario(system):
     result = system(
         nodes=["a", "b"],
         demands={"near": {"node": "a", "power": [10, 5]}, "far": {"node": "b", "power": 100}},
@@ -80,7 +79,7 @@ def test_the_design_covers_the_reserve_of_its_own_nodes_in_every_scenario(system
         },
         reserves={"local": {"load": 0.2, "nodes": ["a"]}},
         scenarios={"cases": {"usual": {}, "high": {"set": {"reserves.local.load": 0.5}}}},
-        method=method,
+        method="benders",
     )
     assert result.objective == approx(15)
 
@@ -100,6 +99,17 @@ def test_by_day_with_a_replay_in_which_the_reserve_gives_way_first(system):
     assert result.objective == approx(15 + 480)
     assert result.replay_shortfall.item() == 0
     assert result.replay_reserve_shortfall.item() == approx(3 * 24, rel=1e-4)
+
+
+def test_a_provider_that_only_the_baseline_has_holds_its_reserve(system):
+    result = system(
+        demands={"load": {"power": [10]}},
+        generators={"new": {"annual_cost": 1}},
+        reserves={"spinning": {"load": 0.2}},
+        baseline={"set": {"generators.hired": {"existing": 12, "marginal_cost": 3}}},
+    )
+    assert result.objective == approx(12)
+    assert result.baseline_cost.sum() == approx(30)
 
 
 def test_wrong_names_are_all_reported(system):

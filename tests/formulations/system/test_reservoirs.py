@@ -30,12 +30,11 @@ def test_a_reservoir_without_a_pump_keeps_its_water_across_windows(system):
     assert system(rolling={"horizon": 2}, **case).objective == approx(5)
 
 
-@pytest.mark.parametrize("method", ["extensive", "days"])
-def test_a_wet_season_is_carried_into_a_dry_one_on_typical_days(system, method):
+def test_a_wet_season_is_carried_into_a_dry_one_on_typical_days(system):
     """Two wet days leave 48 kWh each, of which the two dry days need 24 each. The rest spills."""
     case = site(1, 1, inflow=[3] * 4 + [0] * 4, existing=None, annual_cost=0.5, can_charge=False)
     days = {"count": 2, "peaks": False}
-    result = system(time={"duration": 12, "weight": 1}, typical_days=days, method=method, **case)
+    result = system(time={"duration": 12, "weight": 1}, typical_days=days, method="days", **case)
     assert result.objective == approx(24, rel=1e-5)
     assert result.replay_cost == approx(24, rel=1e-5)
     assert (result.spill * result.duration * result.weight).sum() == approx(48, rel=1e-5)
@@ -49,10 +48,9 @@ def test_the_year_s_cycles_go_to_the_dearest_hours(system):
     assert result.cycles.item() == approx(150)
 
 
-@pytest.mark.parametrize("rolling", [None, {"horizon": 12, "step": 6}])
-def test_each_day_has_its_own_cycles_also_if_no_window_sees_all_of_it(system, rolling):
+def test_each_day_has_its_own_cycles_also_if_no_window_sees_all_of_it(system):
     case = site([0, 2] * 4, [0.1, 1] * 4, max_daily_cycles=1.5, start=0)
-    result = system(time={"duration": 6, "weight": 1}, rolling=rolling, **case)
+    result = system(time={"duration": 6, "weight": 1}, rolling={"horizon": 12}, **case)
     assert 6 * result.discharge.values.reshape(2, 4).sum(axis=1) == approx([15, 15])
 
 

@@ -93,12 +93,14 @@ class Converters(Kind):
         return commitment.report(model, solution, site)
 
     def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        rated = _rated(result, site)
+        misses = commitment.check(result, site)
+        if not ramps.any_limit(site, "converter"):
+            return misses
         leap: Any = 0.0
         if "on" in result:  # Units of two sizes may change places while their number stays.
             change = result.on - ramps.before(site, "converter", result.on, 0)
             leap = site.converter_min_load * ((abs(change) > 0.5) | Units.of(site).odd)
-        return ramps.check(result, site, "converter", rated, leap) | commitment.check(result, site)
+        return ramps.check(result, site, "converter", _rated(result, site), leap) | misses
 
     def sentences(self, result: xr.Dataset) -> list[str]:
         if "yearly_starts" not in result:
@@ -192,8 +194,8 @@ def most_spare(result: xr.Dataset, site: xr.Dataset) -> tuple[xr.DataArray, xr.D
     """The same from a result, in which units of two sizes count as the larger."""
     size, units = for_each(result.capacity, site, "converter").fillna(0), Units.of(site)
     if "on" in result:
-        unit = np.maximum(units.module, units.odd * units.existing).where(units.module > 0, size)
-        size = np.minimum(unit * result.on, size).where(site.converter_switched, size)
+        unit = units.module.clip(min=units.odd * units.existing).where(units.module > 0, size)
+        size = (unit * result.on).clip(max=size).where(site.converter_switched, size)
     return site.converter_availability * size - _rated(result, site), size
 
 

@@ -10,7 +10,7 @@ _SECTIONS = ("generators", "converters", "storage", "grids")
 
 def find(spec: Any, where: str, loader: Loader) -> dict[str, dict[str, float]]:
     """By name: the share of each `demand` and `generator`, and 1 for each `provider`."""
-    case: Any = loader.context.case
+    case = loader.case
     for node in set(spec.nodes or ()) - set(case.nodes):
         loader.problems.add(f"{where}.nodes: '{node}' is not in nodes. {suggest(node, case.nodes)}")
 
