@@ -24,6 +24,7 @@ _GROUPS = {
         "time.steps=4",
         "time.duration=6",
     ],
+    "hospital": ["time.steps=8", "time.duration=12"],
     "ranking_town": ["time.steps=42"],
 }
 QUICK = {name: overrides for names, overrides in _GROUPS.items() for name in names.split()}

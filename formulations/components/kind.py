@@ -146,6 +146,10 @@ class Kind:
         flows = [model.variables[flow.name] for flow in self.flows if flow.impact]
         return add_up(flows) if flows else None
 
+    def revised(self, site: xr.Dataset, solution: Solution, context: Context) -> xr.Dataset | None:
+        """The site to solve again, if `solution` breaks a rule that is added where it binds."""
+        return None
+
     def report(self, model: Model, solution: Solution, site: xr.Dataset) -> Mapping[Any, Any]:
         """Result variables beyond `flows`, `state` and `saved`."""
         return {}
@@ -193,6 +197,13 @@ class Kind:
         """What its variables should have reached in the last step of a rolling window."""
         return {}
 
+    def islanded(self, site: xr.Dataset) -> xr.Dataset | None:
+        """The site as the kind runs in an outage; None if it stands idle, and is not served.
+
+        Its amounts in `state` start from normal operation. No other rule ties two steps together.
+        """
+        return None
+
     def dearest(self, site: xr.Dataset) -> float:
         """The most that one unit of energy can cost or earn here. Penalties are set above it."""
         names = [f"{self.dim}_{name}" for name in self.prices]
@@ -230,6 +241,12 @@ def with_choices(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     for kind in kinds_of(site):
         site = kind.decided(site, result)
     return site
+
+
+def revised(site: xr.Dataset, solution: Solution, context: Context) -> xr.Dataset | None:
+    """The site to solve again; None if every kind accepts the solution."""
+    changes = (kind.revised(site, solution, context) for kind in kinds_of(site))
+    return next((changed for changed in changes if changed is not None), None)
 
 
 def places_of(site: xr.Dataset) -> dict[str, str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 from linopy import Model
 
-from formulations.components.kind import AS_STATED, BuildOptions
+from formulations.components.kind import AS_STATED, BuildOptions, revised
 from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.search import goes_by_day, solve_by_day
 from formulations.system.methods.whole import Solved
@@ -37,6 +37,9 @@ def plan_site(
     else:
         model = build_model(site, context, case.risk, options)
         solved = optimise(model, site, case, context, options)
+    if (stricter := revised(site, solved.solution, context)) is not None:
+        del model, solved
+        return plan_site(case, stricter, context, options)
     return read_plan(case, site, model, solved, context)
 
 

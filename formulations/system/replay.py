@@ -6,7 +6,14 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.common import ACCOUNTS, hours
-from formulations.components.kind import AS_STATED, BuildOptions, kinds_of, switches, with_choices
+from formulations.components.kind import (
+    AS_STATED,
+    BuildOptions,
+    kinds_of,
+    revised,
+    switches,
+    with_choices,
+)
 from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.operation import decided, operate
 from formulations.system.model import add_components, finish_model
@@ -108,9 +115,12 @@ def _solve(
         model.remove_expressions(f"cost_{term}")
     finish_model(model, site, None if switched else Risk())
     if switched:
-        return operate(model, site, context)
-    neutral = case.model_copy(update={"method": "auto", "risk": Risk()})
-    return optimise(model, site, neutral, context, options).solution
+        solution = operate(model, site, context)
+    else:
+        neutral = case.model_copy(update={"method": "auto", "risk": Risk()})
+        solution = optimise(model, site, neutral, context, options).solution
+    stricter = revised(site, solution, context) if costs else None
+    return solution if stricter is None else _solve(case, stricter, context, options)
 
 
 def _report(solution: Solution, site: xr.Dataset, result: xr.Dataset, risk: Risk) -> xr.Dataset:

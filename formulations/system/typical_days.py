@@ -13,7 +13,12 @@ def on_typical_days(site: xr.Dataset, spec: TypicalDays | None, context: Context
     if spec is None:
         return site
     grouping = group_days(site, spec, _peak_days(site) if spec.peaks else [])
-    return condense(site, grouping, spec.profile)
+    typical = condense(site, grouping, spec.profile)
+    if "real_step" in site.dims:  # A kind that has this dimension looks at the real days too.
+        for name, series in site.data_vars.items():
+            if "time" in series.dims:
+                typical[f"real_{name}"] = series.rename(time="real_step")
+    return typical
 
 
 def _peak_days(site: xr.Dataset) -> list[int]:

@@ -1,4 +1,4 @@
-"""Demands, which may be shed at a price or up to a cap."""
+"""Demands, which may be shed at a price or up to a cap, and their share that is critical."""
 
 from collections.abc import Iterable, Mapping
 
@@ -15,7 +15,7 @@ from formulations.components.common import (
     tabulate,
 )
 from formulations.components.kind import SEES_NO_YEAR, BuildOptions, Flow, Kind
-from modelkit.data.series import Series
+from modelkit.data.series import Series, constant
 from modelkit.schema import key
 from modelkit.solve.modelling import add_cost
 
@@ -26,6 +26,7 @@ class Demand(Attached):
     max_unserved: float | None = key(
         None, "Allows shedding, up to this share of the year's energy.", ge=0, le=1
     )
+    critical: Series = key(constant(1), "Share of the power that is needed in an outage.")
 
 
 class Demands(Kind):
@@ -57,6 +58,12 @@ class Demands(Kind):
             }
             for name, spec in specs.items()
         }
+        if getattr(loader.context.case, "outages", None):
+            for name, spec in specs.items():
+                where = f"demands.{name}.critical"
+                rows[name]["critical"] = loader.series(spec.critical, where, low=0, high=1)
+        elif given := [name for name, spec in specs.items() if spec.critical != constant(1)]:
+            loader.context.note(f"demands.{given[0]}.critical has no effect: there are no outages.")
         return tabulate("demand", rows)
 
     def add(self, model: Model, site: xr.Dataset, options: BuildOptions) -> None:
@@ -66,6 +73,13 @@ class Demands(Kind):
             short = add_flow(model, site, "shortfall", "demand", site.demand_power)
             price = site.cost_factor * hours(site) * options.shortfall_penalty
             add_cost(model, "penalty", price * short)
+
+    def islanded(self, site: xr.Dataset) -> xr.Dataset:
+        """Only the critical share is wanted, and none of that may be shed."""
+        return site.assign(
+            demand_power=site.demand_power * site.demand_critical,
+            demand_sheddable=xr.zeros_like(site.demand_sheddable),
+        )
 
     def refuse_rolling(self, name: str, spec: Demand) -> Iterable[str]:
         if spec.max_unserved is not None:

@@ -9,7 +9,7 @@ from linopy import Model
 
 from formulations.components.common import ACCOUNTS, anywhere
 from formulations.components.investment import for_each
-from formulations.components.kind import kinds_of, switches
+from formulations.components.kind import kinds_of, revised, switches
 from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.operation import operate
 from formulations.system.methods.days.search import goes_by_day
@@ -129,6 +129,8 @@ def run_site(
         solved = Solved(operate(model, site, context), "days")
     else:
         solved = optimise(model, site, case, context)
+    if (stricter := revised(site, solved.solution, context)) is not None:
+        return run_site(case, stricter, context, build)
     return read_plan(case, site, model, solved, context)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from formulations.components.kind import SEES_NO_YEAR, kinds_of
+from formulations.components.kind import SEES_NO_YEAR, kinds_of, revised
 from formulations.components.kinds.converter.commitment import MEMORIES
 from formulations.system.model import build_model, opposite_flows
 from formulations.system.result import check_result, read_result
@@ -39,6 +39,8 @@ def solve_rolling(case: SystemCase, site: xr.Dataset, context: Context) -> xr.Da
         program, pairs, windows, times, context, ends, rolling.prorate_peaks, floors, memories
     )
     solution = replace(solution, objective=float(costs @ solution.x))
+    if (stricter := revised(site, solution, context)) is not None:
+        return solve_rolling(case, stricter, context)
     result = read_result(model, solution, site)
     check_result(result, site)
     return result.assign_attrs(status="simulated")

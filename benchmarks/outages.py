@@ -1,0 +1,14 @@
+"""A two-day outage from every step of a year: sizing, the survival curves and the business case."""
+
+from benchmarks.common import Row, command
+
+
+def measure() -> list[Row]:
+    rows = []
+    for what, target, overrides in (
+        ("`hospital`, 4,380 starts", "60 s", []),
+        ("`hospital` in hours, 8,760 starts", "none", ["time.duration=1"]),
+    ):
+        run = command("case=hospital", *overrides)
+        rows.append(Row(what, target, f"{run.seconds:.0f} s, {run.gigabytes:.2f} GB"))
+    return rows
