@@ -30,7 +30,10 @@ class Assessment:
         if (formulation := self.result.attrs["formulation"]) != "system":
             raise InputError(f"the indicators need results of system, not of {formulation}.")
         check_names("electricity", [self.spec.electricity], self.result.carrier.values)
-        self.case = validate(SystemCase, yaml.safe_load(self.result.attrs["config"]))
+        config = yaml.safe_load(self.result.attrs["config"])
+        if config.get("kinds"):  # A result may come from anybody, so its code is never run.
+            raise InputError("the indicators cannot assess a case's own kinds of component.")
+        self.case = validate(SystemCase, config)
 
     @cached_property
     def renewables(self) -> list[str]:

@@ -5,6 +5,7 @@ import xarray as xr
 from formulations.components.common import is_label
 from formulations.components.kind import kinds_of
 from modelkit.context import Context
+from modelkit.data.time.steps import without_noise
 from modelkit.data.time.typical_days import TypicalDays, condense, group_days, steps_a_day
 
 
@@ -32,5 +33,5 @@ def _peak_days(site: xr.Dataset) -> list[int]:
         output = site.generator_availability.coarsen(time=steps).sum()
         stress += list(-output.transpose("generator", ...))
     stress += [daily for kind in kinds_of(site) for daily in kind.stress(site)]
-    worst = [daily.max(set(daily.dims) - {"time"}).values.round(9) for daily in stress]
+    worst = [without_noise(daily.max(set(daily.dims) - {"time"}).values) for daily in stress]
     return sorted({int(daily.argmax()) for daily in worst if daily.max() > daily.min()})

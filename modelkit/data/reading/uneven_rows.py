@@ -9,6 +9,7 @@ import pandas as pd
 from modelkit.data.files.text_rows import check_cells
 from modelkit.data.meters.counters import accumulate
 from modelkit.data.time.clock import HOUR, MOST_STEPS, localize
+from modelkit.data.time.steps import without_noise
 from modelkit.errors import InputError
 
 _MINUTE = pd.Timedelta("1min")
@@ -97,4 +98,4 @@ def _held(values: np.ndarray, hours: np.ndarray, bounds: np.ndarray, is_amount: 
         for part in (np.where(known, values * (1 if is_amount else lengths), 0), known * lengths)
     )
     covered[covered < 1e-7] = np.nan
-    return (sums / (covered / covered if is_amount else covered)).round(9)
+    return without_noise(sums / (covered / covered if is_amount else covered))

@@ -11,6 +11,12 @@ import xarray as xr
 from modelkit.data.time.clock import localize, seconds
 
 
+def without_noise(values: np.ndarray) -> np.ndarray:
+    """Rounded to eleven digits of the largest value, which clears what running sums leave."""
+    largest = np.nanmax(abs(values), initial=0, where=np.isfinite(values))
+    return values.round(10 - int(np.log10(largest) // 1)) if largest > 1e-100 else values
+
+
 @dataclass(frozen=True)
 class Axis:
     #: The start of each step, in UTC without a zone.
@@ -87,7 +93,7 @@ class Axis:
         def until(hour: np.ndarray) -> np.ndarray:
             return hour // 168 * integral[-1] + np.interp(hour % 168, edges, integral)
 
-        return ((until(start + self.duration) - until(start)) / self.duration).round(10)
+        return without_noise((until(start + self.duration) - until(start)) / self.duration)
 
     def dataset(self) -> xr.Dataset:
         steps = {"duration": self.array(self.duration), "weight": self.array(self.weight)}

@@ -134,3 +134,10 @@ def test_an_oversize_case_is_refused_before_any_series_is_read(monkeypatch):
     monkeypatch.setattr(Loader, "series", None)
     with pytest.raises(modelkit.InputError, match="the limit is"):
         modelkit.run("stochastic_site", ["scenarios.count=5000"])
+
+
+def test_a_pattern_keeps_its_digits_in_any_unit(system):
+    power = {"daily": [1.55775e-07, 2e-07]}
+    keys = {"demands": {"d": {"power": power}}, "grids": {"g": {"buy": 1}}}
+    result = system(time={"steps": 2, "duration": 12}, power_unit="GW", **keys)
+    assert result["load"].values.ravel() == approx(power["daily"], rel=1e-9, abs=0)
