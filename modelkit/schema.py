@@ -26,7 +26,8 @@ class Schema(BaseModel):
         """The keys, possibly dotted, that have no effect beside the others, each with the reason.
 
         List a key whether or not it was given: only those that were get a note, which reads
-        `KEY has no effect: REASON.` A key that holds others stands for all of them.
+        `KEY has no effect: REASON.` A key that holds others stands for all of them. An empty
+        reason overrules what the schema of a part says.
         """
         return {}
 
@@ -208,7 +209,7 @@ def idle_keys(case: Schema, config: Mapping[str, Any]) -> dict[str, str]:
                 reasons.setdefault(f"{prefix}{name}.", reason)
     idle: dict[str, str] = {}
     for prefix in given:  # A key comes before those that it holds.
-        if prefix in reasons and not prefix.startswith(tuple(idle)):
+        if reasons.get(prefix) and not prefix.startswith(tuple(idle)):
             idle[prefix] = reasons[prefix]
     return {prefix[:-1]: reason for prefix, reason in idle.items()}
 

@@ -18,6 +18,7 @@ _GROUPS = {
     "community_a community_b community_c": ["time.days=2"],
     "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
     "depot": ["time.steps=24"],
+    "village": ["time.steps=12"],
     "pv_cooling": ["time.steps=16"],
     "padova_a padova_b padova_c": [
         "time.start=2019-01-11",

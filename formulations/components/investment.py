@@ -12,6 +12,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from formulations.components.common import anywhere, tabulate
 from formulations.components.finance import SiteFinance, annuity, running_factor
 from formulations.components.purchases import Incentives, Purchase
+from formulations.components.vintages import Service, in_blocks
 from modelkit.errors import Problems, suggest
 from modelkit.schema import Schema, idle_if, key
 from modelkit.solve.modelling import add_cost
@@ -37,7 +38,7 @@ class _Capacity(Schema):
     uses: dict[str, NonNegativeFloat] = key({}, "Draw on each shared limit, per unit of capacity.")
 
 
-class Sizing(Incentives, _Capacity):
+class Sizing(Service, Incentives, _Capacity):
     """Capacity is in kW, or in kWh for storage. With none of these keys, it is unlimited."""
 
     @model_validator(mode="after")
@@ -201,7 +202,7 @@ def for_each(by_component: Any, site: xr.Dataset, dim: str, names: Any = None) -
     """An array or variable over `component`, taken for the labels of `dim` (or their `names`)."""
     labels = site.indexes[dim]
     picked = by_component.sel(component=list(labels if names is None else names))
-    return picked.rename({"component": dim}).assign_coords({dim: labels})
+    return in_blocks(site, picked.rename({"component": dim}).assign_coords({dim: labels}))
 
 
 def capacity_of(model: Model, site: xr.Dataset, dim: str) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from formulations.components.finance import present_value_factor
+from formulations.components import vintages
 from formulations.expansion.schema import ExpansionCase
 
 TERMS = ["investment", "fixed", "decommissioning"]
@@ -31,7 +31,7 @@ def lifecycle(assets: pd.DataFrame, years: pd.Index, case: ExpansionCase) -> xr.
     table = table.drop_vars("year")
     life = table.lifetime.fillna(np.inf)
     closes = (table.last_year + 1).fillna(opens + (life if case.retire else np.inf))
-    running = ~table.candidate & (opens <= year) & (year < closes)
+    running = ~table.candidate & vintages.in_service(opens, closes, year)
     paid = opens if case.finance.investment == "annuity" else opens.clip(min=years[0])
     sunk = _unit_cost(table, paid, opens, closes, running, case) * table.capacity.fillna(0)
 
@@ -39,7 +39,7 @@ def lifecycle(assets: pd.DataFrame, years: pd.Index, case: ExpansionCase) -> xr.
     start = table.lead_time.fillna(case.lead_time) + vintage
     stop = np.fmin(start + life, table.last_year + 1)
     allowed = table.candidate & (vintage >= opens.clip(min=case.build_from or 0))
-    serves = allowed & (start <= year) & (year < stop)
+    serves = allowed & vintages.in_service(start, stop, year)
     unit_cost = _unit_cost(table, vintage, start, stop, serves, case)
     found = {
         "existing": capacity.where(running, 0.0),
@@ -61,7 +61,6 @@ def _unit_cost(
 ) -> xr.DataArray:
     """Per megawatt that is paid for in one year and serves from `start` until before `stop`."""
     rate, first, end = case.finance.discount_rate, case.horizon.first, case.horizon.last + 1
-    worth = np.vectorize(lambda years: present_value_factor(rate, years), otypes=[float])
     investment = table.investment.fillna(0)
     if case.finance.investment == "annuity":
         # Equal payments over the life. Those before the horizon and after it are left out.
@@ -69,7 +68,8 @@ def _unit_cost(
         since = start.clip(min=first)
         counted = ((start + life).clip(max=end) - since).clip(min=0)
         paid = paid + since - start
-        investment = investment * xr.apply_ufunc(worth, counted) / xr.apply_ufunc(worth, life)
+        investment = investment * vintages.annuity_worth(rate, counted)
+        investment = investment / vintages.annuity_worth(rate, life)
     last_cost = discount(stop.clip(min=first), case).where(np.isfinite(stop), 0)
     costs = [
         investment * discount(paid, case),
@@ -82,4 +82,4 @@ def _unit_cost(
 
 def discount(year: xr.DataArray, case: ExpansionCase) -> xr.DataArray:
     """What 1 paid in `year` is worth in the horizon's first."""
-    return (1 + case.finance.discount_rate) ** (case.horizon.first - year.astype(float))
+    return vintages.discount(case.finance.discount_rate, year - case.horizon.first)

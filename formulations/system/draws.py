@@ -36,7 +36,7 @@ class Draws:
         if series and series[0] in self.loader.known:
             return series
         where = f"scenarios.draws.{name}"
-        if _number_at(self.case, draw.key) is None:
+        if number_at(self.case, draw.key) is None:
             known = [*self.loader.known, *(["weather"] if self.loader.history else [])]
             raise InputError(
                 f"{where}.key: '{draw.key}' is no series or number of this case. "
@@ -68,7 +68,7 @@ class Draws:
             rng = random_stream(self.case.seed, number, name)
             factor: Any = lognormal_factor(rng, draw.spread)
             if not self.targets[name]:
-                numbers[draw.key] = _number_at(self.case, draw.key) * factor
+                numbers[draw.key] = number_at(self.case, draw.key) * factor
             if draw.noise:
                 factor = factor * drifting_factors(rng, axis.duration, draw.noise, draw.memory)
             for where in self.targets[name]:
@@ -95,7 +95,7 @@ class Draws:
         }
 
 
-def _number_at(case: SystemCase, key: str) -> Any:
+def number_at(case: SystemCase, key: str) -> Any:
     item: Any = case
     for part in key.split("."):
         item = (

@@ -5,7 +5,7 @@ that are worth as much, over the project and after tax, as those that rise or fa
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import xarray as xr
@@ -15,6 +15,7 @@ from formulations.components.finance import SiteFinance, present_value_factor, r
 from formulations.components.investment import Sizing, component_name, purchases_of
 from formulations.components.kind import Kind
 from formulations.components.purchases import Purchase
+from formulations.components.vintages import Service
 from formulations.system.schema import SystemCase
 
 #: A kind's arrays that are shares of its capacity, and so fade with it.
@@ -30,6 +31,10 @@ class Books:
     purchases: Mapping[tuple[str, str], Purchase]
     #: By dimension and label: the yearly rise of a component's running costs, if it has its own.
     escalation: Mapping[tuple[str, str], float]
+    #: For investment periods. By key, the keys of each capacity; and by name, for one that fades,
+    #: its dimension, its arrays that fade, and the yearly rise in the value of its output.
+    sizings: Mapping[str, Sizing] = field(default_factory=dict, compare=False)
+    fading: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -51,14 +56,17 @@ def with_economics(
             each = [finance.om_escalation if rate is None else rate for rate in own.values()]
             factors = [running_factor(finance, rate) for rate in each]
             site[f"{kind.dim}_running_factor"] = (kind.dim, factors)
-    purchases = dict(loader.purchases)
+    purchases, fading = dict(loader.purchases), {}
     for where, spec in sizings.items():
         for variable, purchase in purchases_of(spec).items():
             purchases[variable, component_name(where)] = purchase
         if spec.degradation:
-            _fade(site, case, where, spec, loader)
+            fading[component_name(where)] = _fade(site, case, where, spec, loader)
+        for name in () if case.periods else Service.model_fields:
+            if getattr(spec, name):
+                loader.context.note(f"{where}.{name} has no effect: the case has no periods.")
         _note_terms(where, spec, finance, loader)
-    return site.assign_attrs(books=(Books(finance, purchases, rates),))
+    return site.assign_attrs(books=(Books(finance, purchases, rates, sizings, fading),))
 
 
 def priced_for(kind: Kind | None, site: xr.Dataset) -> xr.Dataset:
@@ -80,7 +88,7 @@ def _escalation(kind: Kind, spec: Any) -> float | None:
     return (spec.escalation or 0.0) if kind.dim == "grid" else spec.escalation
 
 
-def _fade(site: xr.Dataset, case: SystemCase, where: str, spec: Sizing, loader: Loader) -> None:
+def _fade(site: xr.Dataset, case: SystemCase, where: str, spec: Sizing, loader: Loader) -> Any:
     """Each year's output is weighted by what it saves: the price of the grid beside it."""
     key, name = where.split(".", 1)
     kind = next(kind for kind in case.known_kinds if kind.key == key)
@@ -90,7 +98,7 @@ def _fade(site: xr.Dataset, case: SystemCase, where: str, spec: Sizing, loader: 
             f"{where}.degradation: only the capacity of a generator, a converter or a store can "
             "fade, and it needs existing or capex."
         )
-        return
+        return None
     carriers = [carrier for _, carrier in kind.ports(spec)]
     grids = [
         grid
@@ -100,8 +108,9 @@ def _fade(site: xr.Dataset, case: SystemCase, where: str, spec: Sizing, loader: 
     ]
     rise = (grids[0].escalation or 0.0) if grids else case.finance.om_escalation
     share = purchases_of(spec)["new_capacity"].retained(case.finance, spec.degradation, rise)
-    for array in arrays:
+    for array in () if case.periods else arrays:  # With periods, each vintage fades by itself.
         site[array] = site[array].where(site[kind.dim] != name, share * site[array])
+    return kind.dim, arrays, rise
 
 
 def _note_terms(where: str, spec: Sizing, finance: SiteFinance, loader: Loader) -> None:

@@ -84,7 +84,8 @@ def _tabulate(plans: list[xr.Dataset], cheapest: xr.Dataset) -> xr.Dataset:
         values = xr.DataArray([_value(result, aim) for result in plans], [points])
         title = f"{aim.replace('_', ' ')} on the front"
         front[f"pareto_{aim}"] = described(values, cheapest[aim].units, title)
-    capacity = xr.concat([result.capacity.reset_coords(drop=True) for result in plans], points)
+    sizes = [result.get("installed", result.capacity) for result in plans]
+    capacity = xr.concat([size.reset_coords(drop=True) for size in sizes], points)
     gaps = xr.DataArray([result.attrs["gap"] for result in plans], [points])
     front["pareto_capacity"] = described(capacity, "see capacity_unit", "capacity on the front")
     front["pareto_gap"] = described(gaps, "1", "proven gap of the plan on the front")

@@ -20,7 +20,9 @@ def idle_keys(case: Any) -> dict[str, str]:
         idle["method"] = "rolling solves one window at a time"
         if not any(grid.peak_charge for grid in case.grids.values()):
             idle["rolling.prorate_peaks"] = "no grid has a peak_charge"
-    if case.scenarios.cases:
+    if case.periods:
+        idle |= dict.fromkeys(case.periods.given_effect(_sized(case)), "")
+    if case.scenarios.cases or (case.periods and case.periods.set):
         return idle
     specs = [spec for kind in case.known_kinds for spec in kind.specs(case).values()]
     parts = specs + [part for spec in specs for part in vars(spec).values()]
@@ -36,7 +38,7 @@ def idle_keys(case: Any) -> dict[str, str]:
     for name in case.limits:
         if not any(getattr(part, "uses", {}).get(name) for part in parts):
             idle[f"limits.{name}"] = "no component uses it"
-    if not anyone_has("lifetime") and not anyone_has("cooling"):
+    if not (anyone_has("lifetime") or anyone_has("cooling") or case.periods):
         idle["finance.salvage"] = "no component has a lifetime"
     if not anyone_has("capex") and not anyone_has("fixed_cost") and not anyone_has("cooling"):
         idle["finance.loan"] = "no component has capex or fixed_cost"

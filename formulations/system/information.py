@@ -7,6 +7,7 @@ import xarray as xr
 
 from formulations.components.investment import with_design
 from formulations.components.kind import with_choices
+from formulations.system.periods.blocks import chances, mean_site, only
 from modelkit.context import Context
 from modelkit.errors import SolveError
 from modelkit.results.assemble import described
@@ -27,15 +28,15 @@ def value_of_information(
         if error.status != "time_limit":
             raise
         context.note("solver.time_limit left too little time to find vss and evpi.")
-        naive, foreseen = np.nan, np.full(site.sizes["scenario"], np.nan)
+        naive, foreseen = np.nan, np.full(chances(site).size, np.nan)
     units, objective = result.cost.units, result.objective
     known = not np.isnan(naive)
-    clairvoyant = risk_adjusted(foreseen, site.probability.values, risk) if known else np.nan
+    clairvoyant = risk_adjusted(foreseen, chances(site).values, risk) if known else np.nan
     # Each solve stops within the gap, which can leave a true zero slightly negative.
     values = {
         "vss": (np.maximum(naive - objective, 0), "value of the stochastic solution"),
         "evpi": (np.maximum(objective - clairvoyant, 0), "value of perfect information"),
-        "foresight_cost": (site.probability.copy(data=foreseen), "cost if the scenario were known"),
+        "foresight_cost": (chances(site).copy(data=foreseen), "cost if the scenario were known"),
     }
     return xr.Dataset({name: described(v, units, title) for name, (v, title) in values.items()})
 
@@ -44,11 +45,11 @@ def _other_plans(
     site: xr.Dataset, plan: Callable[[xr.Dataset], xr.Dataset], context: Context
 ) -> tuple[float, np.ndarray]:
     """The objective of the design for the mean inputs, and of each scenario if it were known."""
-    count, clock = site.sizes["scenario"], context.clock
+    count, clock = chances(site).size, context.clock
     foreseen = np.zeros(count)
     with context.progress("Value of information", count + 2) as advance:
         with clock.share(1 / 4):
-            average = plan(_mean_site(site))
+            average = plan(mean_site(site))
         advance()
         try:
             with clock.share(1 / 2):
@@ -63,18 +64,6 @@ def _other_plans(
         advance()
         for number in range(count):
             with clock.share(min(2 / (count - number + 1), 1)):
-                foreseen[number] = plan(_certain(site.isel(scenario=[number]))).objective
+                foreseen[number] = plan(only(site, [number])).objective
             advance()
     return naive, foreseen
-
-
-def _certain(site: xr.Dataset) -> xr.Dataset:
-    return site.assign(probability=xr.ones_like(site.probability))
-
-
-def _mean_site(site: xr.Dataset) -> xr.Dataset:
-    one = _certain(site.isel(scenario=[0]))
-    for name, array in site.drop_vars("probability").data_vars.items():
-        if "scenario" in array.dims:
-            one[name] = (array * site.probability).sum("scenario", skipna=False)
-    return one

@@ -10,7 +10,10 @@ from formulations.components.buses import fixed_demand, flows_of, supplies
 from formulations.components.common import ACCOUNTS, add_up, grid_of, hours
 from formulations.components.investment import add_capacity
 from formulations.components.kind import AS_STATED, BuildOptions, kinds_of, places_of
+from formulations.components.vintages import has_periods, in_blocks
 from formulations.system.economics import priced_for
+from formulations.system.periods.blocks import chances, over_the_years
+from formulations.system.periods.model import add_vintages
 from modelkit.context import Context
 from modelkit.solve.core.matrices import Layout
 from modelkit.solve.modelling import add_cost, new_model, total_cost
@@ -37,7 +40,7 @@ def build_model(
 def add_components(site: xr.Dataset, options: BuildOptions = AS_STATED) -> Model:
     """The model with its cost terms, ready for the case's own formulas."""
     model = new_model(site.timezone)
-    add_capacity(model, site)
+    (add_vintages if has_periods(site) else add_capacity)(model, site)
     for kind in kinds_of(site):
         kind.add(model, priced_for(kind, site), options)
     supply = add_up(supplies(site, flows_of(model)))
@@ -65,7 +68,7 @@ def finish_model(model: Model, site: xr.Dataset, risk: Risk | None) -> None:
     else:
         recourse = model.add_variables(coords=[site.indexes["scenario"]], name="recourse")
         model.add_constraints(recourse >= total_cost(model), name="scenario_cost")
-        model.add_objective(add_risk(model, recourse, site.probability, risk))
+        model.add_objective(add_risk(model, over_the_years(site, recourse), chances(site), risk))
 
 
 def _offer_places(model: Model, site: xr.Dataset) -> None:
@@ -120,7 +123,7 @@ def opposite_flows(layout: Layout, site: xr.Dataset) -> Pairs:
         flows = {flow.name: flow for flow in kind.flows}
         for pair in [(flow, flows[flow.opposite]) for flow in kind.flows if flow.opposite]:
             first, second = (layout.columns(flow.name) for flow in pair)
-            size = layout.columns("capacity").rename(component=kind.dim)
+            size = in_blocks(site, layout.columns("capacity")).rename(component=kind.dim)
             size = size.reindex({kind.dim: site.indexes[kind.dim]}, fill_value=-1)
             arrays = (first, second, *(xr.DataArray(flow.limit(site)) for flow in pair), size, size)
             flat = [a.broadcast_like(first).transpose(*first.dims).values.ravel() for a in arrays]

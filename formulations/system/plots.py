@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from formulations.components.kind import Kind
 from formulations.components.registry import bundled_kinds
 from formulations.system.operation_plots import operation_figures
+from formulations.system.periods import report as staged
 from modelkit.reporting import business
 from modelkit.reporting.charts import cost_steps, explained, titled
 from modelkit.reporting.words import amount, listed
@@ -17,6 +18,8 @@ _AIMS = {"cost": "Cost", "emissions": "Emissions", "primary_energy": "Primary en
 
 
 def summary(result: xr.Dataset) -> str:
+    if "periods" in result.attrs:
+        return staged.summary(result, consequences)
     return " ".join([_decision(result), *consequences(result)])
 
 
@@ -96,6 +99,8 @@ def _mean(result: xr.Dataset, values: str | xr.DataArray, total: bool = True) ->
 
 
 def figures(result: xr.Dataset) -> dict[str, go.Figure]:
+    if "periods" in result.attrs:
+        return staged.figures(result, figures)
     found = {}
     if "point" in result.dims:
         found["Pareto front"] = _pareto(result)

@@ -18,6 +18,7 @@ from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.operation import decided, operate
 from formulations.system.model import add_components, finish_model
 from formulations.system.penalties import dearest_energy, largest_factor, with_soft_caps
+from formulations.system.periods.blocks import with_risk
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.data.time.typical_days import condense, every_day
@@ -25,7 +26,7 @@ from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import cost_terms
-from modelkit.uncertainty.risk import Risk, risk_adjusted
+from modelkit.uncertainty.risk import Risk
 
 #: The price of a shortfall, in prices of the dearest energy.
 _PENALTY_FACTORS = (1e3, 1e5, 1e7, 1e9)
@@ -127,11 +128,7 @@ def _report(solution: Solution, site: xr.Dataset, result: xr.Dataset, risk: Risk
     assert solution.layout
     model = solution.layout.model
     terms = cost_breakdown(model, solution).drop_sel(term="penalty", errors="ignore").sum("term")
-    if "scenario" in site.dims:
-        chance = site.probability
-        cost = risk_adjusted(terms.broadcast_like(chance).values, chance.values, risk)
-    else:
-        cost = float(terms)
+    cost = with_risk(site, terms, risk) if "scenario" in site.dims else float(terms)
     error = (result.attrs["objective"] - cost) / (abs(cost) or 1)
     found = {
         "replay_cost": (cost, result.cost.units, "cost over all real days"),

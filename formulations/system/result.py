@@ -9,7 +9,10 @@ from linopy import Model
 from formulations.components.buses import fixed_demand, supplies
 from formulations.components.common import ACCOUNTS, hours, units_of
 from formulations.components.kind import chart_flows, kinds_of, places_of
+from formulations.components.vintages import has_periods
 from formulations.system.economics import priced_for
+from formulations.system.periods.blocks import chances, over_the_years
+from formulations.system.periods.result import read_vintages
 from modelkit.errors import SolveError
 from modelkit.results.assemble import cost_breakdown, described, outcome
 from modelkit.solve.core.grading import revalued
@@ -52,6 +55,9 @@ def _add_design(result: xr.Dataset, model: Model, solution: Solution, site: xr.D
     ):
         if name in model.variables:
             result[name] = described(solution.value(name), units, title)
+    if has_periods(site):
+        result.update(read_vintages(model, solution, site, _money(site)))
+        return
     per_unit = site.component_investment + site.component_replacement
     owning = per_unit * result.new_capacity + site.component_maintenance * result.capacity
     if "built" in model.variables:
@@ -103,10 +109,10 @@ def _add_costs(
     yearly["life_cycle_cost"] = yearly["annual_cost"] * site.present_value_factor
     if "scenario" in site.dims:
         chance = site.probability
-        total = total.broadcast_like(chance)
-        var, cvar = tail_risk(total.values, chance.values, risk.alpha)
-        expected = (chance * total).sum()
-        result["probability"] = described(chance, "1", "probability")
+        total, odds = over_the_years(site, total.broadcast_like(chance)), chances(site)
+        var, cvar = tail_risk(total.values, odds.values, risk.alpha)
+        expected = (odds * total).sum()
+        result["probability"] = described(odds, "1", "probability")
         result["scenario_cost"] = described(total, money, "cost in the scenario")
         result["expected_cost"] = described(expected, money, "expected cost")
         result["value_at_risk"] = described(var, money, f"VaR at {risk.alpha:g}")

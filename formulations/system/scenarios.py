@@ -49,14 +49,14 @@ def load_every_step(case: SystemCase, context: Context) -> xr.Dataset:
     """The same, before typical days are chosen."""
     loader = make_loader(case, context)
     spec = case.scenarios
-    variants = list(_variants(case, context))
-    count = len(variants) * spec.count
-    _refuse_oversize(case, count, loader.axis)
+    named = list(variants(case, context))
+    count = len(named) * spec.count
+    refuse_too_many(case, count, loader.axis)
     if not spec.given:
         return assemble_site(case, loader)
     sites, probability = {}, []
     with context.progress("Scenarios", count) as advance:
-        for name, weight, changes in variants:
+        for name, weight, changes in named:
             try:
                 for number, site in _sites(changed(case, changes), loader):
                     sites["/".join(filter(None, [name, number]))] = site
@@ -67,7 +67,7 @@ def load_every_step(case: SystemCase, context: Context) -> xr.Dataset:
     return stack(sites, np.array(probability), numbered=not (spec.cases or spec.weather))
 
 
-def _refuse_oversize(case: SystemCase, scenarios: int, axis: Axis) -> None:
+def refuse_too_many(case: SystemCase, scenarios: int, axis: Axis) -> None:
     """From the dimensions alone, before any scenario is drawn. Every step has its inputs; a step
     that is planned on also has a variable for each flow and state."""
     steps = len(axis.time)
@@ -79,7 +79,7 @@ def _refuse_oversize(case: SystemCase, scenarios: int, axis: Axis) -> None:
     refuse_oversize(scenarios * steps * each)
 
 
-def _variants(case: SystemCase, context: Context) -> Iterator[tuple[str, float, dict[str, Any]]]:
+def variants(case: SystemCase, context: Context) -> Iterator[tuple[str, float, dict[str, Any]]]:
     """The name, probability and changed keys of each named case in each weather year."""
     spec = case.scenarios
     cases = {name: variant for name, variant in spec.cases.items() if variant.probability != 0}
@@ -114,6 +114,8 @@ def changed(case: SystemCase, changes: Mapping[str, Any]) -> SystemCase:
         raise InputError(
             "finance.basis is the same in every scenario, or costs could not be added."
         )
+    if getattr(varied.periods, "starts", None) != getattr(case.periods, "starts", None):
+        raise InputError("periods.starts is the same in every scenario.")
     return varied
 
 

@@ -11,6 +11,7 @@ from formulations.components.kind import Kind
 from formulations.components.registry import bundled_kinds, own_kinds
 from formulations.system.business.keys import SENSITIVITY, Baseline, Change
 from formulations.system.idle_keys import idle_keys
+from formulations.system.period_keys import Periods
 from modelkit import schema
 from modelkit.data.axis import Time
 from modelkit.data.time.typical_days import TypicalDays
@@ -137,6 +138,7 @@ class SystemCase(Components):
     limits: dict[str, NonNegativeFloat] = key({}, "Shared limits, such as `{area: 500}`.")
     caps: Caps = key(Caps(), "Yearly caps.")
     carbon_price: float = key(0.0, "Charged on emissions.", "EUR/kg", ge=0)
+    periods: Periods | None = key(None, "Investment periods, between which inputs may change.")
     scenarios: Scenarios = key(Scenarios(), "Futures that one design must serve.")
     risk: Risk = key(Risk(), "The attitude to the dearest scenarios.")
     rolling: Rolling | None = key(None, "Operate what exists with limited foresight.")
@@ -155,6 +157,8 @@ class SystemCase(Components):
             raise ValueError("method: days needs typical_days.")
         if self.method == "days" and self.scenarios.given:
             raise ValueError("method: days takes no scenarios. Use auto, extensive or benders.")
+        if self.periods:
+            self.periods.check_against(self)
         return self
 
     def idle(self) -> dict[str, str]:

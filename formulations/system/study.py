@@ -14,16 +14,18 @@ from formulations.system.front import check_aims, with_front
 from formulations.system.information import value_of_information
 from formulations.system.methods.rolling import solve_rolling
 from formulations.system.model import add_components, finish_model
+from formulations.system.periods.inputs import load_all_years
+from formulations.system.periods.result import by_period
 from formulations.system.planning import Planned, plan_site
 from formulations.system.replay import with_replay
-from formulations.system.scenarios import load_every_step, load_scenarios
 from formulations.system.schema import SystemCase as Case
+from formulations.system.typical_days import on_typical_days
 from modelkit.context import Context
 from modelkit.errors import SolveError
 
 
 def load(case: Case, context: Context) -> xr.Dataset:
-    site = load_scenarios(case, context)
+    site = on_typical_days(load_all_years(case, context), case.typical_days, context)
     named_site(case, site, context)  # So that `check` finds its faults too.
     return site
 
@@ -40,7 +42,7 @@ def solve(case: Case, site: xr.Dataset, context: Context) -> xr.Dataset:
     if case.rolling:
         operate = partial(solve_rolling, case, context=context)
         return _compared(operate(site), site, operate, context)
-    return solve_site(case, site, lambda: load_every_step(case, context), context)
+    return by_period(solve_site(case, site, lambda: load_all_years(case, context), context), site)
 
 
 def solve_site(
@@ -56,6 +58,7 @@ def solve_site(
     if case.pareto:
         check_aims(case.pareto, site)
     informed = case.scenarios.value_of_information and "scenario" in site.dims
+    informed &= site.attrs.get("has_scenarios", True)
     replayed = bool(case.typical_days and case.typical_days.replay)
     # How the time limit is shared: each step's weight, where the plan itself has 1.
     front = case.pareto.points if case.pareto else 0

@@ -13,6 +13,7 @@ from linopy import Model
 from linopy.constants import PerformanceWarning
 
 from modelkit.algebra import values
+from modelkit.algebra.blocks import as_blocks
 from modelkit.algebra.constraints import add_rows, restricted, sides_of
 from modelkit.algebra.evaluate import Evaluator
 from modelkit.algebra.scope import Scope
@@ -147,7 +148,7 @@ class Declarations:
         objective = self.model.objective
         is_set = bool(objective.expression.nterm)
         cost = self.objective_term(key, spec, frozenset() if is_set else self.scope.apart)
-        add_cost(self.model, name, cost)
+        add_cost(self.model, name, as_blocks(self.model, cost))
         if is_set:
             total = objective.expression + (cost if objective.sense == "min" else -cost)
             self.model.add_objective(total, overwrite=True, sense=objective.sense)

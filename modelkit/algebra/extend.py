@@ -9,6 +9,7 @@ import xarray as xr
 from linopy import LinearExpression, Model
 
 from modelkit.algebra import values
+from modelkit.algebra.blocks import Blocks
 from modelkit.algebra.declare import Declarations
 from modelkit.algebra.parameters import add_parameters, add_sets
 from modelkit.algebra.scope import Scope
@@ -51,6 +52,8 @@ def extend(model: Model, context: Context) -> None:
 def offered_data(model: Model, context: Context) -> dict[str, xr.DataArray]:
     """A study's data that formulas can use: `model.parameters`, and the weights of its inputs."""
     arrays = {**context.inputs.data_vars, **model.parameters.data_vars}
+    if blocks := Blocks.of(model):
+        arrays = {name: blocks.split(array) for name, array in arrays.items()}
     return {str(name): array.reset_coords(drop=True) for name, array in arrays.items()}
 
 
@@ -65,7 +68,17 @@ def _scope_of(model: Model) -> Scope:
             if not index.equals(known):
                 scope.sets[dim] = known.append(index).unique()
     scope.apart = frozenset({"scenario"} & scope.sets.keys())
+    if blocks := Blocks.of(model):
+        makers = scope.makers | {name: scope.makers[to] for name, to in blocks.aliases.items()}
+        scope.makers = {name: partial(_split, blocks, make) for name, make in makers.items()}
+        del scope.sets["scenario"]
+        scope.sets |= blocks.sets
+        scope.apart = frozenset(blocks.sets)
     return scope
+
+
+def _split(blocks: Blocks, make: Any) -> Any:
+    return blocks.split(make())
 
 
 def _complete(item: Any) -> Any:
@@ -81,6 +94,8 @@ def _whole_scope(scope: Scope, context: Context) -> Scope:
     whole = Scope(scope.timezone, dict(scope.sets))
     for dim, index in scope.sets.items():
         every = context.inputs.indexes.get(dim)
+        if dim == "scenario" and "future" in context.inputs.indexes:  # See `Blocks`.
+            every = context.inputs.indexes["future"].rename(dim)
         if every is not None and len(every) > len(index) and index.isin(every).all():
             whole.sets[dim] = every
     whole.makers = dict(scope.makers)

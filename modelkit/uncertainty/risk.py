@@ -37,7 +37,7 @@ def add_risk(model: Model, cost: Any, probability: xr.DataArray, risk: Risk) -> 
     if not risk.beta:
         return expected
     threshold = model.add_variables(name="risk_threshold")
-    excess = model.add_variables(0, coords=[probability.indexes["scenario"]], name="risk_excess")
+    excess = model.add_variables(0, coords=list(probability.indexes.values()), name="risk_excess")
     model.add_constraints(excess >= cost - threshold, name="risk_tail")
     cvar = threshold + (probability * excess).sum() / (1 - risk.alpha)
     return (1 - risk.beta) * expected + risk.beta * cvar

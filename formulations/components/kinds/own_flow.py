@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from formulations.components.common import Loader, add_flow, tabulate
 from formulations.components.kind import BuildOptions, Flow, Kind
+from modelkit.algebra.blocks import as_blocks
 from modelkit.schema import Variable, key
 
 
@@ -81,7 +82,7 @@ class OwnFlows(Kind):
     def finish(self, model: Model, site: xr.Dataset) -> None:
         for label in site.indexes[self.dim]:
             tap = site.sel({self.dim: label})
-            own = model.variables[tap.own_flow_variable.item()].fillna(0)
+            own = as_blocks(model, model.variables[tap.own_flow_variable.item()].fillna(0))
             if "node" in own.dims:
                 own = own.sel(node=[tap.own_flow_node.item()])
             if others := [dim for dim in own.coord_dims if dim not in ("scenario", "time")]:

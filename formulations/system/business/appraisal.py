@@ -13,6 +13,7 @@ from formulations.system.business.energy import served_shares
 from formulations.system.business.figures import Figures
 from formulations.system.business.ledger import Ledger, books_of, by_scenario
 from formulations.system.business.sensitivity import Change, tornado
+from formulations.system.business.staged import ledger_of
 from formulations.system.methods.days.operation import decided
 from formulations.system.planning import Builder, Planned
 from formulations.system.schema import SystemCase
@@ -56,7 +57,7 @@ class Appraisal:
         """Work out the figures. This may change the plan's model."""
         if not self.wanted:
             return
-        ledger = Ledger.of(planned, self.context.case.costs)
+        ledger = ledger_of(planned, self.context.case.costs)
         self.found = figures.of_the_plan(planned, ledger)
         self._remark_on_rent(ledger)
         with self.context.clock.share(0.25 if self.case.sensitivity else 1):
@@ -128,7 +129,7 @@ class Appraisal:
                 "would lower the savings."
             )
         self.found |= figures.of_the_baseline(today, planned)
-        return Ledger.of(today, self.context.case.costs)
+        return ledger_of(today, self.context.case.costs)
 
     def _solve(self, planned: Planned) -> Planned:
         """A second model is built only if the plan's cannot serve."""
@@ -162,10 +163,10 @@ class Appraisal:
             today = bought
 
         def operated(change: Change) -> tuple[Ledger, Ledger]:
-            after = Ledger.of(self._run(change(bought), is_baseline=False), own)
+            after = ledger_of(self._run(change(bought), is_baseline=False), own)
             if today is None or (other := change(today)) is today:
                 return after, before
-            return after, Ledger.of(self._run(other), own)
+            return after, ledger_of(self._run(other), own)
 
         assert self.case.sensitivity
         share = self.case.sensitivity
@@ -208,9 +209,8 @@ class Appraisal:
             ).any()
         ]
         least = today.site.component_min.reindex_like(site.component_min, fill_value=0)
-        forced = site.component.values[
-            (least < site.component_min) & (site.component_min > site.component_existing)
-        ]
+        above = (least < site.component_min) & (site.component_min > site.component_existing)
+        forced = site.component.values[anywhere(above, "component")]
         missed += [f"the min of {name}" for name in forced]
         if missed:
             self.remarks.append(f"Only the plan is held to {', '.join(missed)}.")

@@ -10,13 +10,15 @@ from linopy import Model
 from formulations.components.common import ACCOUNTS, anywhere
 from formulations.components.investment import for_each
 from formulations.components.kind import kinds_of, revised, switches
+from formulations.components.vintages import has_periods
 from formulations.system.methods.choice import optimise
 from formulations.system.methods.days.operation import operate
 from formulations.system.methods.days.search import goes_by_day
 from formulations.system.methods.whole import Solved
 from formulations.system.model import build_model
+from formulations.system.periods.inputs import load_all_years
 from formulations.system.planning import Builder, Planned, plan_site, read_plan
-from formulations.system.scenarios import changed, load_every_step
+from formulations.system.scenarios import changed
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
 from modelkit.data.time.typical_days import Grouping, condense
@@ -55,7 +57,7 @@ def named_site(case: SystemCase, site: xr.Dataset, context: Context) -> xr.Datas
 def _changed_site(case: SystemCase, context: Context) -> xr.Dataset:
     if "baseline" not in context.cache:
         other = changed(case, case.baseline.set)
-        context.cache["baseline"] = load_every_step(other, replace(context, series={}))
+        context.cache["baseline"] = load_all_years(other, replace(context, series={}))
     return context.cache["baseline"]
 
 
@@ -97,6 +99,8 @@ def restricted(planned: Planned, case: SystemCase, site: xr.Dataset) -> Model | 
     """The plan's own model, changed in place to that of `site`, which differs from the plan's only
     in its limits. That saves a build, but is sound only if no least capacity is lowered."""
     if goes_by_day(case, planned.site) or not site.component_min.equals(planned.site.component_min):
+        return None
+    if has_periods(site):
         return None
     model, most = planned.model, site.component_max
     for name, limit in (("capacity", most), ("new_capacity", most - site.component_existing)):

@@ -53,7 +53,7 @@ class Ledger:
         left = by_scenario(site, planned.result.get("scenario_cost", planned.result.cost.sum()))
         owning = cls(books, bought, {}, own_cost).payments()
         left = left / basis - [annuity(b.finance, p) for b, p in zip(books, owning, strict=True)]
-        levelised = _by_component(planned, {*own_terms, "carbon"})
+        levelised = by_component(planned, {*own_terms, "carbon"})
         levelised = {key: cost / basis for key, cost in levelised.items()}
         levelised[OTHER] = left - sum(levelised.values())
         spent = {
@@ -125,7 +125,7 @@ def _quantities(planned: Planned, keys: Collection[Key]) -> dict[Key, float]:
     return found
 
 
-def _by_component(planned: Planned, apart_from: Collection[str]) -> dict[Key, np.ndarray]:
+def by_component(planned: Planned, apart_from: Collection[str]) -> dict[Key, np.ndarray]:
     """The costs of the components that can escalate. A cost belongs to the component that its
     variable runs over."""
     site, model, layout = planned.site, planned.model, planned.solution.layout

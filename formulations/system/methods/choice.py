@@ -4,6 +4,7 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components.kind import AS_STATED, BuildOptions
+from formulations.components.vintages import has_periods
 from formulations.system.methods.scenarios import decompose, decompose_then_polish
 from formulations.system.methods.whole import Solved, solve_whole
 from formulations.system.schema import SystemCase
@@ -29,6 +30,8 @@ def optimise(
     """Solve by `case.method`. With `eager`, `auto` decomposes even a small model."""
     asked = case.method == "benders"
     suited = case.solver.name == "highs" and (eager or _worth_decomposing(model, site))
+    if has_periods(site) and any("time" in own.dims for own in context.case.variables.values()):
+        suited = False  # They would all be the master's.
     if asked or (case.method == "auto" and suited):
         try:
             if asked or "scenario" in site.dims or model.type != "LP":

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from formulations.components.kind import kinds_of
+from formulations.system.periods.blocks import chances, only
 
 #: One day in this many is kept, which visits every weekday.
 _STRIDE = 11
@@ -13,9 +14,10 @@ _MOST_SCENARIOS = 20
 
 def sample_of(site: xr.Dataset) -> xr.Dataset | None:
     """Some of the days, or else some of the scenarios; None if that would save too little."""
-    count = site.sizes.get("scenario", 1)
+    blocks = site.sizes.get("scenario", 1)
+    count = site.sizes.get("future", blocks)
     day = ((site.duration.cumsum() - site.duration) / 24 + 1e-9).values.astype(int)
-    if count > 1 and day[-1] >= _STRIDE * _LEAST_DAYS and _days_stand_alone(site):
+    if blocks > 1 and day[-1] >= _STRIDE * _LEAST_DAYS and _days_stand_alone(site):
         few = site.isel(time=day % _STRIDE == _STRIDE // 2)
         scale = (site.duration * site.weight).sum() / (few.duration * few.weight).sum()
         if np.isfinite(scale).all():
@@ -29,5 +31,4 @@ def _days_stand_alone(site: xr.Dataset) -> bool:
 
 
 def _scenarios(site: xr.Dataset, count: int) -> xr.Dataset:
-    few = site.isel(scenario=np.linspace(0, site.sizes["scenario"] - 1, count).astype(int))
-    return few.assign(probability=few.probability / few.probability.sum())
+    return only(site, np.linspace(0, chances(site).size - 1, count).astype(int))

@@ -12,6 +12,7 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components.kind import BuildOptions, kinds_of
+from formulations.components.vintages import has_periods
 from formulations.system.methods.sample import sample_of
 from formulations.system.methods.whole import Solved
 from formulations.system.model import FIRST_STAGE, build_model, opposite_flows
@@ -65,9 +66,10 @@ def decompose_then_polish(model: Model, site: xr.Dataset, context: Context) -> S
 def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
     solver = context.case.solver
     if "scenario" in site.dims:
-        split = split_model(
-            model, "scenario", (*FIRST_STAGE, *_regimes(site)), "scenario_cost", solver
-        )
+        # With periods, the case's own variables do not run over the blocks.
+        own = context.case.variables if has_periods(site) else ()
+        first = (*FIRST_STAGE, *_regimes(site), *own)
+        split = split_model(model, "scenario", first, "scenario_cost", solver)
     else:
         split = split_model(model, xr.zeros_like(site.duration), solver=solver)
     return Benders(split, context)

@@ -48,7 +48,7 @@ def _reoptimise_operation(
     layout, risk_costs = program.layout, program.data.cost.copy()
     operating = [n for n, variable in layout.model.variables.items() if "scenario" in variable.dims]
     design = np.setdiff1d(np.arange(len(found.x)), layout.flat_columns(*operating))
-    held = np.append(design, layout.flat_columns("risk_excess"))
+    held = np.union1d(design, layout.flat_columns("risk_excess"))
     program.set_integer(held, False)
     program.set_bounds(held, found.x[held], found.x[held])
     program.set_costs(np.arange(len(found.x)), 0)

@@ -12,6 +12,7 @@ from formulations.components.common import Loader, anywhere, fields, is_label, t
 from formulations.components.finance import annuity
 from formulations.components.investment import capacity_of, for_each
 from formulations.components.purchases import Incentives, Purchase
+from formulations.components.vintages import design_grid, has_periods, in_blocks
 from modelkit.data.series import Series
 from modelkit.errors import InputError
 from modelkit.schema import key
@@ -111,9 +112,10 @@ def without_new(site: xr.Dataset) -> xr.Dataset:
 
 def add(model: Model, site: xr.Dataset) -> Any:
     """A module takes one kind of cooling at most. Returns the added output."""
-    if "scenario" in site.cooling_share.dims:
+    if "scenario" in site.cooling_share.dims and not has_periods(site):
         raise InputError("scenarios: a cooling share is part of the design, which they all share.")
-    cooled = model.add_variables(0, coords=[site.indexes["cooling"]], name="cooled")
+    cooled = model.add_variables(0, coords=design_grid(site, "cooling"), name="cooled")
+    cooled = in_blocks(site, cooled)
     capacity, fitted = capacity_of(model, site, "generator"), fitted_to(site)
     model.add_constraints(
         (cooled * fitted).sum("cooling") <= capacity,

@@ -6,13 +6,14 @@ import xarray as xr
 from formulations.components.common import hours
 from formulations.components.investment import for_each
 from formulations.components.kinds.generator.cooling import added_output, net_gain, of_generator
+from formulations.components.vintages import in_blocks
 from modelkit.results.assemble import described
 from modelkit.solve.core.solution import Solution
 
 
 def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
     """Yearly figures for each option; over scenarios, their expected values."""
-    cooled, generation = solution.value("cooled"), solution.value("generation")
+    cooled, generation = in_blocks(site, solution.value("cooled")), solution.value("generation")
     capacity = for_each(solution.value("capacity"), site, "generator")
     cooled = cooled.where(cooled > 1e-9 * of_generator(site, capacity), 0)
     plain = site.generator_availability * capacity
@@ -24,14 +25,14 @@ def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
     value, emissions = _displaced(solution, site, gained)
 
     def yearly(power: xr.DataArray) -> xr.DataArray:
-        return _expected(site, (hours(site) * power).sum("time", skipna=False)).where(cooled > 0, 0)
+        return _expected(site, (hours(site) * power).sum("time", skipna=False).where(cooled > 0, 0))
 
     savings = yearly(gained * (value - of_generator(site, site.generator_price)))
     avoided = yearly(gained * (emissions - of_generator(site, site.generator_emissions)))
-    income = savings - cooled * _expected(site, site.cooling_om)
-    payback = cooled * _expected(site, site.cooling_capex) / income.where(income > 0)
-    payback = payback.where(~(income <= 0), np.inf).where(cooled > 0)
-    cost = cooled * _expected(site, site.cooling_annual_cost)
+    income = savings - _expected(site, cooled * site.cooling_om)
+    payback = _expected(site, cooled * site.cooling_capex) / income.where(income > 0)
+    payback = payback.where(~(income <= 0), np.inf).where(_expected(site, cooled) > 0)
+    cost = _expected(site, cooled * site.cooling_annual_cost)
     curtailed = (plain + added - generation).clip(min=0).transpose(*generation.dims)
     rate = " or ".join(dict.fromkeys(site.component_unit.sel(component=site.generator).values))
     energy, money = f"{site.power}h/a", f"{site.currency}/a"

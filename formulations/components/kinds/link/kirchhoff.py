@@ -59,6 +59,11 @@ def check(result: xr.Dataset, site: xr.Dataset) -> dict[str, xr.DataArray]:
     if not site.link_line.any():
         return {}
     there = site.link_line & ~(site.link_optional & ~(for_each(result.capacity, site, "link") > 0))
+    if "scenario" in there.dims:  # With periods, the lines that are there differ between blocks.
+        blocks = [{"scenario": number} for number in range(site.sizes["scenario"])]
+        misses = (check(result.isel(at), site.isel(at)).values() for at in blocks)
+        worst = max((float(abs(miss).max()) for one in misses for miss in one), default=0.0)
+        return {"Kirchhoff's voltage law": xr.DataArray(worst)}
     if not (loops := _loops(site, there.values)).size:
         return {}
     drop = site.link_reactance * (result.forward - result.backward)
@@ -127,7 +132,8 @@ def _widest_angle(site: xr.Dataset, optional: xr.DataArray) -> xr.DataArray:
     along the best path of lines that are always there, or else along all the others."""
     reactance = site.link_reactance.max(set(site.link_reactance.dims) - {"link"}).values
     lines, ends = site.link_line.values, _ends(site)
-    drop = np.where(lines, for_each(site.component_max, site, "link").values, 0) * reactance
+    most = for_each(site.component_max, site, "link")
+    drop = np.where(lines, most.max(set(most.dims) - {"link"}).values, 0) * reactance
     graph, joined = np.full((2, ends.max() + 1, ends.max() + 1), np.inf)
     firm = lines & ~site.link_optional.values
     np.minimum.at(graph, tuple(ends[firm].T), drop[firm])

@@ -7,6 +7,7 @@ from linopy import Model
 from formulations.components.common import ACCOUNTS, anywhere, is_label
 from formulations.components.investment import for_each, with_design
 from formulations.components.kind import kinds_of
+from formulations.components.vintages import has_periods
 from formulations.system.methods.days.in_order import switch_in_order
 from formulations.system.methods.days.tightening import tighten
 from formulations.system.model import opposite_flows
@@ -20,6 +21,9 @@ from modelkit.solve.search.exclusive import solve_like
 
 def decided(site: xr.Dataset, capacity: xr.DataArray) -> xr.Dataset:
     """The site with these capacities, cleared of the solver's rounding errors."""
+    if has_periods(site):  # Each period's capacity says what is built and closed in it.
+        size = capacity.reset_coords(drop=True)
+        return with_design(site, size.clip(site.component_min, site.component_max))
     new = capacity.reset_coords(drop=True) - site.component_existing
     module = site.component_module.where(site.component_module > 0)
     trace = 1e-9 * abs(capacity.reset_coords(drop=True))

@@ -17,6 +17,7 @@ from formulations.components.common import add_up, at_bus, is_label
 from formulations.components.investment import capacity_of, for_each
 from formulations.components.kind import kinds_of
 from formulations.components.kinds.storage import kind as storage
+from formulations.components.vintages import has_periods
 from formulations.system.networks import beyond, joined_to, least_efficiency
 
 #: Size classes grow by this factor.
@@ -48,7 +49,8 @@ def tighten(model: Model, site: xr.Dataset, near: xr.DataArray | None = None) ->
         own = (model.expressions["converter_flow"] * rated.max("node")).sum("carrier")
         taken = outlets @ rated + load * model.variables["on"]
         model.add_constraints(taken - own >= 0, name="output_needs_load", mask=units)
-        _classify_sizes(model, site, load, near)
+        if not has_periods(site):
+            _classify_sizes(model, site, load, near)
     if forced.any() and losses:
         _limit_losses(model, site, forced.rename(converter="source"), sinks, losses[0])
     if forced.any() and "storage" in site.dims:
