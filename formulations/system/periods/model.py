@@ -104,7 +104,8 @@ def _decide_orders(model: Model, site: xr.Dataset) -> None:
     if "link" not in site.dims or not site.link_optional.any():
         return
     serves, paid = site.vintage_serves, charged.rename(period="vintage")
-    there = 1.0 * ((site.installed_existing > 0) | (serves & ~paid).any("vintage"))
+    there = (site.installed_existing > 0) | (serves & ~paid).any("vintage")
+    there = 1.0 * (there & (site.component_max > 0))
     optional = (serves & paid).any("vintage")
     built = model.add_variables(there, np.maximum(there, optional), coords=grid, name="built")
     if optional.any():

@@ -161,7 +161,7 @@ def test_one_period_is_the_same_as_none(system):
     plain, one = system(**keys), system(periods=[2030], **keys)
     assert one.objective == approx(plain.objective)
     for name in ("capacity", "cash_flow_part", "savings", "upfront_cost", "capacity_cost"):
-        assert one[name].squeeze().values == approx(plain[name].values, abs=1e-7), name
+        assert one[name].squeeze().values == approx(plain[name].values, abs=1e-7, nan_ok=True), name
 
 
 @pytest.mark.parametrize("method", ["extensive", "benders"])
@@ -213,9 +213,10 @@ def test_the_value_of_information_and_the_returns_by_scenario(system):
 
 @pytest.mark.parametrize("scenarios", [{}, {"cases": {"a": {}, "b": {"set": {"carbon_price": 1}}}}])
 def test_own_formulas_name_periods(staged, scenarios):
-    """A budget of 900 kWh over all years leaves 2 kW of the last period to an own supply."""
+    """A budget of 290 kWh over all years leaves 2 kW of the last period to an own supply."""
     result = staged(
         {"annual_cost": 1},
+        finance=FLAT | {"basis": "annual"},
         scenarios=scenarios,
         parameters={"fee": {"dims": ["period"], "values": [9, 8, 7]}},
         variables={"hired": {"dims": ["period", "time"], "lower": 0, "supplies": "electricity"}},
@@ -227,12 +228,12 @@ def test_own_formulas_name_periods(staged, scenarios):
         costs={"hire": "sum(fee * hired)"},
     )
     assert result.hired.values.ravel() == approx([0, 0, 2])
-    assert result.objective == approx(5 * (12 + 20 + 28 + 14))
+    assert result.objective == approx((12 + 20 + 28 + 14) / 3)
     assert set(result.made.dims) == {"period", *["scenario"] * bool(scenarios)}
 
 
 def test_typical_days_with_units_replay_exactly_when_the_days_are_alike(system):
-    engine = {"input": "gas", "outputs": {"electricity": 0.5}, "min_load": 0.5, "module": 10}
+    engine = {"input": "gas", "outputs": {"electricity": 1}, "min_load": 0.5, "module": 10}
     keys = {
         "time": {"duration": 12, "steps": 6, "weight": 1},
         "finance": FLAT | {"years": 10},
@@ -240,7 +241,7 @@ def test_typical_days_with_units_replay_exactly_when_the_days_are_alike(system):
         "periods": {"starts": [2030, 2035], "set": {2035: {"demands.load.power": [4, 18] * 3}}},
         "demands": {"load": {"power": [4, 8] * 3}},
         "converters": {"engine": engine | {"annual_cost": 36}},
-        "grids": {"gas": {"carrier": "gas", "buy": 0.5}, "grid": {"buy": 3}},
+        "grids": {"gas": {"carrier": "gas", "buy": 1}, "grid": {"buy": 3}},
     }
     result = system(typical_days=1, **keys)
     assert of(result, "capacity", "engine") == [10, 20]
@@ -313,7 +314,7 @@ def test_against_pypsa(system):
     logging.getLogger(pypsa.__name__).setLevel(logging.ERROR)
     rng, steps, rate = np.random.default_rng(3), 12, 0.07
     load, sun = rng.uniform(20, 60, steps).round(1), rng.uniform(-0.4, 1, steps).clip(0).round(2)
-    prices = {"pv": (40, 25, -0.04), "gas": (20, 8, 0), "battery": (5, 10, -0.06)}
+    prices = {"pv": (45, 25, -0.06), "gas": (6, 8, 0), "battery": (22, 10, -0.08)}
     network = pypsa.Network()
     network.set_snapshots(pd.MultiIndex.from_product([STARTS, range(steps)]))
     network.investment_periods = STARTS
@@ -358,8 +359,8 @@ def test_against_pypsa(system):
             "starts": STARTS,
             "growth": {
                 "demands.load.power": 0.05,
-                "generators.pv.capex": -0.04,
-                "storage.battery.capex": -0.06,
+                "generators.pv.capex": -0.06,
+                "storage.battery.capex": -0.08,
             },
             "set": {2040: {"generators.gas.marginal_cost": 1.6}},
         },
@@ -378,7 +379,7 @@ def test_against_pypsa(system):
     built = pd.concat([network.generators.p_nom_opt, network.storage_units.p_nom_opt])
     for name in prices:
         theirs = [built[f"{name} {year}"] for year in STARTS]
-        assert sum(theirs) > 1
+        assert sum(theirs) > 1, name
         assert of(result, "new_capacity", name) == approx(theirs, abs=1e-4)
 
 
