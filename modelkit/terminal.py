@@ -78,9 +78,9 @@ def _print_bills(result: "xr.Dataset") -> None:
         return
     columns = [Column(title, justify="right") for title in ("before", "after")]
     table = Table(f"A year's bills ({bills.units})", *columns, box=box.SIMPLE)
-    year = bills.sum("month").transpose("charge", "when").to_pandas()
+    year = bills.sum("bill_month").transpose("bill_charge", "when").to_pandas()
     for charge, paid in (*year.iterrows(), ("total", year.sum())):
-        table.add_row(str(charge).replace("_", " "), *(f"{value:z,.2f}" for value in paid))
+        table.add_row(str(charge), *(f"{value:z,.2f}" for value in paid))
     _console().print(table)
 
 

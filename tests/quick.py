@@ -19,6 +19,7 @@ _GROUPS = {
     "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
     "depot": ["time.steps=24"],
     "village": ["time.steps=12"],
+    "commercial": ["time.steps=16", "sensitivity=false"],
     "pv_cooling": ["time.steps=16"],
     "padova_a padova_b padova_c": [
         "time.start=2019-01-11",

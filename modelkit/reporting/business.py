@@ -41,16 +41,21 @@ def sentences(result: xr.Dataset) -> list[str]:
         f"{paid if found['upfront_cost'] else 'The plan'} {'cuts' if saved >= 0 else 'raises'} "
         f"the running cost from {before} to {after} {money} a year{mean}."
     ]
+    if "borrowed" in found:
+        said.append(
+            f"A loan pays {amount(found['borrowed'])} {money} of the investment, so the payback "
+            "and the return are those on your own money."
+        )
     worth = f"a net present value of {amount(npv)} {money} over {years} years"
     if np.isfinite(rate := float(found["irr"])):
         worth += f" and a return of {rate:.1%} a year"
     payback = float(found["payback"])
     if npv < 0:
-        said.append(f"That does not pay: it has {worth}.")
+        said.append(f"The plan does not pay: it has {worth}.")
     elif 0 < payback < np.inf:
-        said.append(f"That pays back in {payback:.1f} years, with {worth}.")
+        said.append(f"The plan pays back in {payback:.1f} years, with {worth}.")
     else:
-        said.append(f"That has {worth}.")
+        said.append(f"The plan has {worth}.")
     if "chance_of_loss" in found:
         each = found["scenario_npv"]
         said.append(
@@ -77,9 +82,9 @@ def figures(result: xr.Dataset) -> dict[str, go.Figure]:
 def _bills(bills: xr.DataArray) -> go.Figure:
     traces = []
     for when, name, colour in (("baseline", "before", _BEFORE), ("plan", "after", _AFTER)):
-        bill = bills.sel(when=when).transpose("month", "charge").to_pandas()
+        bill = bills.sel(when=when).transpose("bill_month", "bill_charge").to_pandas()
         parts = [
-            "\n".join(f"{charge.replace('_', ' ')} {amount(paid)}" for charge, paid in row.items())
+            "\n".join(f"{charge} {amount(paid)}" for charge, paid in row.items())
             for _, row in bill.iterrows()
         ]
         total = bill.sum(axis=1).to_numpy()
@@ -104,7 +109,7 @@ def _cash_flow(flow: xr.DataArray, discounted: xr.DataArray) -> go.Figure:
     return explained(
         titled(traces, "Year", f"Gain over the baseline ({flow.units})"),
         "The investment has paid back where a line rises above zero for good. The discounted line "
-        "ends at the net present value. Tax, replacements and any salvage are included.",
+        "ends at the net present value. Tax, any loan, replacements and salvage are included.",
     ).update_layout(hovermode="x unified", yaxis_hoverformat=",.0f")
 
 

@@ -97,10 +97,10 @@ def business_facts(result: xr.Dataset) -> tuple[list[Tile], list[Table]]:
     lines = [row for part in rows.values() for row in part]
     tables = [Table("The business case", (), lines, "tnt")] if lines else []
     if (bills := bills_before_and_after(result)) is not None:
-        year = bills.sum("month").transpose("charge", "when").to_pandas()
+        year = bills.sum("bill_month").transpose("bill_charge", "when").to_pandas()
         digits = 0 if year.abs().max(axis=None) >= 1000 else 2
         paid = [
-            (capital(str(charge).replace("_", " ")), *(f"{v:z,.{digits}f}" for v in (a, b, a - b)))
+            (capital(str(charge)), *(f"{v:z,.{digits}f}" for v in (a, b, a - b)))
             for charge, (a, b) in (*year.iterrows(), ("total", year.sum()))
         ]
         columns = ("Charge", "Before", "After", "Saved")

@@ -12,9 +12,9 @@ NAMES, REMARKS = "business_case", "business_remarks"
 _PREFIX = "business_"
 #: The figures that a reader sees first, in this order.
 _SHOWN = (
-    "baseline_running_cost running_cost savings upfront_cost baseline_upfront_cost npv replay_npv "
-    "irr payback discounted_payback chance_of_loss npv_percentile baseline_cost_of_energy "
-    "cost_of_energy self_consumption self_sufficiency avoided_emissions"
+    "baseline_running_cost running_cost savings upfront_cost borrowed baseline_upfront_cost npv "
+    "replay_npv irr payback discounted_payback chance_of_loss npv_percentile "
+    "baseline_cost_of_energy cost_of_energy self_consumption self_sufficiency avoided_emissions"
 )
 
 
@@ -31,10 +31,10 @@ def with_business_case(
     for name, array in figures.items():
         for dim, index in array.indexes.items():
             labels = result.indexes.get(dim)
-            if dim == "charge" and labels is not None:
+            if dim == "bill_charge" and labels is not None:
                 every = labels.append(index).unique()
-                result = result.reindex(charge=every, fill_value=0)
-                array = array.reindex(charge=every, fill_value=0)
+                result = result.reindex(bill_charge=every, fill_value=0)
+                array = array.reindex(bill_charge=every, fill_value=0)
             elif (dim in own) if labels is None else not labels.equals(index):
                 array = array.rename({dim: f"{_PREFIX}{dim}"})
         names.append(f"{_PREFIX}{name}" if name in own or name in result.variables else name)
@@ -66,7 +66,7 @@ def business_remarks(result: xr.Dataset) -> list[str]:
 
 
 def bills_before_and_after(result: xr.Dataset) -> xr.DataArray | None:
-    """Over `month`, `charge` and `when`: the expected bills of all grids, before and after."""
+    """The expected bills of all grids together, over `bill_month`, `bill_charge` and `when`."""
     before, after = (
         business_figures(result).get("baseline_monthly_bill"),
         result.get("monthly_bill"),
@@ -78,7 +78,15 @@ def bills_before_and_after(result: xr.Dataset) -> xr.DataArray | None:
         bill = bill.reset_coords(drop=True)
         if "scenario" in bill.dims:
             bill = bill * result.probability
-        bills.append(bill.sum([dim for dim in bill.dims if dim not in ("month", "charge")]))
+        bills.append(
+            bill.sum([dim for dim in bill.dims if dim not in ("bill_month", "bill_charge")])
+        )
     joined = xr.concat(bills, "when").assign_coords(when=["baseline", "plan"])
-    paid = abs(joined).max(["when", "month"]) > 1e-9 * abs(joined).max()
-    return joined.isel(charge=paid.values).assign_attrs(units=after.units) if paid.any() else None
+    words = [
+        str(c).replace("tou_", "time-of-use ").replace("_", " ") for c in joined.bill_charge.values
+    ]
+    joined = joined.assign_coords(bill_charge=words)
+    paid = abs(joined).max(["when", "bill_month"]) > 1e-9 * abs(joined).max()
+    return (
+        joined.isel(bill_charge=paid.values).assign_attrs(units=after.units) if paid.any() else None
+    )

@@ -8,7 +8,7 @@ import xarray as xr
 
 from formulations.components.common import ACCOUNTS, anywhere
 from formulations.components.kind import switches, with_choices
-from formulations.system.business import baseline, figures
+from formulations.system.business import baseline, figures, remarks
 from formulations.system.business.energy import served_shares
 from formulations.system.business.figures import Figures
 from formulations.system.business.ledger import Ledger, books_of, by_scenario
@@ -22,7 +22,6 @@ from modelkit.errors import SolveError
 from modelkit.results.assemble import described
 from modelkit.results.business import with_business_case
 
-_CANNOT_RUN = "The site cannot run without building, so there are no savings to show."
 _GIVEN = ("grid", "baseline")
 
 
@@ -59,11 +58,12 @@ class Appraisal:
             return
         ledger = ledger_of(planned, self.context.case.costs)
         self.found = figures.of_the_plan(planned, ledger)
-        self._remark_on_rent(ledger)
+        self.remarks += remarks.on_rent(ledger)
         with self.context.clock.share(0.25 if self.case.sensitivity else 1):
             before = self._given() or self._solved(planned)
         if before:
             self.found |= figures.compared(self.site, ledger, before)
+            self.remarks[:0] = remarks.on_terms(ledger)
             if self.case.sensitivity:
                 self._vary(planned, ledger, before)
         self.today = None
@@ -110,24 +110,14 @@ class Appraisal:
         try:
             self.today = today = self.today or self._solve(planned)
         except SolveError as error:
-            self.remarks.append(self._why_none(error))
+            self.remarks.append(remarks.why_none(error, self.case, self.context))
             return None
         before, after = (served_shares(one.site, one.result) for one in (today, planned))
         if any(share < 1e-6 < after.get(name, 1) for name, share in before.items()):
-            self.remarks.append(f"{_CANNOT_RUN} {self._name_one()}")
+            self.remarks.append(remarks.cannot_run(self.context))
             return None
-        for name, share in before.items():
-            if share < after.get(name, 1) - 1e-4:
-                self.remarks.append(
-                    f"The baseline leaves {1 - share:.2%} of {name} unserved, which counts at "
-                    "its shedding_cost."
-                )
-        self._remark_on_targets(today)
-        if today.result.status == "feasible":
-            self.remarks.append(
-                f"The baseline's operation could be up to {today.result.gap:.2%} cheaper, which "
-                "would lower the savings."
-            )
+        self.remarks += remarks.on_shedding(before, after)
+        self.remarks += remarks.on_the_baseline(self.case, self.site, today, self.context)
         self.found |= figures.of_the_baseline(today, planned)
         return ledger_of(today, self.context.case.costs)
 
@@ -177,57 +167,10 @@ class Appraisal:
                 f"With {name}, the plan or its baseline cannot run, or was not solved in time."
             )
 
-    def _why_none(self, error: SolveError) -> str:
-        if error.status == "time_limit":
-            return "solver.time_limit left no time for the baseline, so no savings are shown."
-        if error.status != "infeasible":
-            return f"The baseline has no solution, so there are no savings to show. {error}"
-        spec, rules = self.case.baseline, self.context.case.constraints
-        if spec.set or spec.build:
-            cause = " ".join(str(error).split())
-            return f"The baseline that you named cannot run, so no savings are shown. {cause}"
-        if rules := [name for name in rules if name not in spec.drop]:
-            return (
-                "With nothing built, the site cannot meet its demand or your constraints "
-                f"({', '.join(rules)}), so there are no savings to show. List those that only "
-                f"the plan must meet in baseline.drop. {self._name_one()}"
-            )
-        return f"{_CANNOT_RUN} {self._name_one()}"
-
-    def _name_one(self) -> str:
-        keys = type(getattr(self.context.case, "baseline", self.case.baseline)).model_fields
-        others = ", baseline.build or baseline.set" * ("build" in keys)
-        return f"Name a baseline with baseline.cost{others}."
-
-    def _remark_on_targets(self, today: Planned) -> None:
-        site = self.site
-        missed = [
-            f"caps.{name}"
-            for name in ACCOUNTS
-            if (
-                today.result.get(name, 0) > site[f"{name}_cap"] + 1e-6 * abs(site[f"{name}_cap"])
-            ).any()
-        ]
-        least = today.site.component_min.reindex_like(site.component_min, fill_value=0)
-        above = (least < site.component_min) & (site.component_min > site.component_existing)
-        forced = site.component.values[anywhere(above, "component")]
-        missed += [f"the min of {name}" for name in forced]
-        if missed:
-            self.remarks.append(f"Only the plan is held to {', '.join(missed)}.")
-        spec = self.context.case
-        if spec.variables or spec.costs or spec.constraints.keys() - set(self.case.baseline.drop):
-            self.remarks.append("The case's own formulas apply to the baseline too.")
-
-    def _remark_on_rent(self, ledger: Ledger) -> None:
-        prices = ledger.books[0].purchases
-        if rented := [key[1] for key in ledger.bought if prices[key].rent]:
-            self.remarks.append(
-                f"The annual_cost of {', '.join(rented)} counts as a running cost, not as an "
-                "investment. Give capex for a true payback and rate of return."
-            )
-
 
 def _as_bought(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """The site with its investments made. Capacities that have no price are still chosen."""
+    """The site with its investments made. Contracts, and capacities that have no price, are
+    still chosen."""
     priced = anywhere(site.component_priced > 0, "component")
-    return decided(with_choices(site, result), result.capacity.where(priced))
+    contracts = {"contract_power": site.contract_power} if "contract_power" in site else {}
+    return decided(with_choices(site, result), result.capacity.where(priced)).assign(contracts)

@@ -32,6 +32,9 @@ def of_the_plan(planned: Planned, ledger: Ledger) -> Figures:
             expected(site, ledger.running_cost()), f"{money}/a", "running cost with the plan"
         ),
     }
+    loans = [books.finance.loan.share if books.finance.loan else 0 for books in ledger.books]
+    if borrowed := expected(site, loans * ledger.upfront_cost()):
+        found["borrowed"] = described(borrowed, money, "part of it that is borrowed")
     for name, share in own_shares(site, planned.result).items():
         found[name] = _in_percent(described(share, "1", name.replace("_", "-")))
     return found | _cost_of_energy(planned, "cost_of_energy", "cost of energy")

@@ -6,7 +6,7 @@ year, and worked out again on other terms.
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,7 @@ from formulations.components.finance import (
     yearly,
 )
 from formulations.components.kind import kinds_of
+from formulations.components.kinds.grid import tariffs
 from formulations.components.purchases import PAYMENTS, running
 from formulations.system.economics import Books
 from formulations.system.planning import Planned
@@ -138,12 +139,19 @@ def by_component(planned: Planned, apart_from: Collection[str]) -> dict[Key, np.
             columns = layout.columns(name).transpose(..., dim)
             owner[columns.values] = len(keys) + labels.get_indexer(columns.indexes[dim])
         keys += [(dim, str(label)) for label in labels]
+
+    def shared_out(cost: Any) -> np.ndarray:
+        data = (1 * cost).data.transpose(..., "_term")
+        columns = np.atleast_2d(layout.columns_of(data.vars).values)
+        rows = zip(owner[columns], np.nan_to_num(x[columns] * data.coeffs.values), strict=True)
+        return np.array([np.bincount(who, paid, len(keys)) for who, paid in rows])
+
     totals = np.zeros((site.sizes.get("scenario", 1), len(keys)))
     for term, cost in cost_terms(model).items():
-        if term not in apart_from:
-            data = (1 * cost).data.transpose(..., "_term")
-            columns = np.atleast_2d(layout.columns_of(data.vars).values)
-            paid = np.nan_to_num(x[columns] * data.coeffs.values)
-            rows = zip(owner[columns], paid, strict=True)
-            totals += [np.bincount(who, what, len(keys)) for who, what in rows]
+        totals += 0 if term in apart_from else shared_out(cost)
+    for grid in tariffs.forms(site):  # A tariff's costs are its grid's, whatever they are on.
+        billed = shared_out(model.expressions[f"{tariffs._prefix(site, grid)}_cost"])
+        totals -= billed
+        totals[:, keys.index(("grid", grid))] += billed.sum(axis=1)
+    totals[abs(totals) < 1e-12 * abs(totals).max()] = 0
     return {key: total for key, total in zip(keys[1:], totals.T[1:], strict=True) if total.any()}

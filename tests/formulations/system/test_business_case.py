@@ -106,6 +106,24 @@ def test_scenarios_give_the_spread_and_the_chance_of_a_loss(system):
     assert "chance of a loss is 25%" in modelkit.summary(result)
 
 
+def test_a_tariff_escalates_with_its_grid_and_is_billed_before_and_after(system):
+    """Under gross metering, the tariff's costs lie on the generator's own variable."""
+    tariff = {"energy": 1, "exports": 0.8, "fixed": {"per_day": 6}, "metering": "gross"}
+    grid = {"tariff": tariff, "escalation": 0.1, "export_sources": ["pv"]}
+    finance = SITE["finance"] | {
+        "om_escalation": 0.5,
+        "loan": {"share": 0.4, "rate": 0, "years": 4},
+    }
+    result = system("generators.pv.max=10", **SITE | {"grids": {"grid": grid}, "finance": finance})
+    adds_up(result)
+    assert result.cash_flow.values[:3] == approx([-1500, 880 - 250, 968 - 250])
+    assert [result.baseline_monthly_bill.sum(), result.monthly_bill.sum()] == approx([2050, 1250])
+    assert result.baseline_running_cost == approx(2050)
+    before, after = modelkit.figures(result)["Bills before and after"].data
+    assert sum(before.y) - sum(after.y) == approx(800)
+    assert "A loan pays 1,000 EUR" in modelkit.summary(result)
+
+
 def test_a_cap_binds_the_plan_alone(system):
     result = system("generators.pv.capex=500", **SITE, caps={"emissions": 500})
     adds_up(result)

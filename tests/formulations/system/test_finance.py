@@ -1,11 +1,14 @@
 """Tax, escalation, incentives and loans, against sums written out by hand."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from benchmarks import reopt
 from formulations.components.finance import (
     SiteFinance,
     annuity,
@@ -120,3 +123,22 @@ def test_payback_is_the_last_crossing():
 def test_a_fault_names_its_key(keys, message):
     with pytest.raises(InputError, match=message):
         validate(Sizing, {"capex": 100} | keys)
+
+
+def test_purchases_cost_what_they_do_in_reopt(real_data):
+    """The runs themselves are solved in `benchmarks/reopt.py`."""
+    money = json.loads(real_data("reopt/wind_battery_result.json").read_text())["Financial"]
+    run = reopt.wind_run()
+    store = run.keys["storage"]["battery"]
+    specs = {
+        "wind": run.keys["generators"]["wind"],
+        "battery": store,
+        "battery_power": store["power"],
+    }
+    total = dict.fromkeys(PAYMENTS, 0)
+    for name, keys in specs.items():
+        own = {key: value for key, value in keys.items() if key in Sizing.model_fields}
+        for payment, amounts in payments(run.keys["finance"], **own).items():
+            total[payment] += run.sizes[name] * amounts @ 1.08 ** -np.arange(26)
+    assert total["investment"] == approx(money["initial_capital_costs"], rel=1e-4)
+    assert sum(total.values()) == approx(money["lifecycle_capital_costs"], rel=1e-4)
