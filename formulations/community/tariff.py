@@ -35,7 +35,9 @@ def charges(community: xr.Dataset, bought: np.ndarray, sold: np.ndarray) -> dict
     if "tariff" not in community.attrs:
         return {}
     account = _account(community)
-    return {TERM: sum(monthly_bill(account, bought.T, sold.T, account.powers).values()).sum(axis=1)}
+    return {
+        TERM: add_up(monthly_bill(account, bought.T, sold.T, account.powers).values()).sum(axis=1)
+    }
 
 
 def add_charges(model: Model, community: xr.Dataset) -> None:

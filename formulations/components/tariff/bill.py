@@ -45,7 +45,8 @@ def monthly_bill(
 def _through(tiers: list[Tier], quantity: np.ndarray, scale: Any = 1.0) -> np.ndarray:
     """What a quantity costs, tier by tier. Below zero it earns the first price."""
     cost = tiers[0].price * np.minimum(quantity, 0)
-    amount, start = tiers[0].amount, 0.0
+    amount: Any = tiers[0].amount
+    start = 0.0
     for tier in tiers:
         end: Any = np.inf if tier.up_to is None else tier.up_to * scale
         cost = cost + tier.price * (np.clip(quantity, start, end) - start)
@@ -84,7 +85,7 @@ def billed_demand(account: Account, charge: DemandCharge, imports: np.ndarray) -
     if charge.ratchet:
         when = charge.when if charge.ratchet.when is None else charge.ratchet.when
         peaks = _measured(account, charge, when, imports)
-        np.maximum.at(billed, (slice(None), month), share[month] * peaks[:, earlier])
+        np.maximum.at(billed.T, month, (share[month] * peaks[:, earlier]).T)
     return billed
 
 

@@ -68,9 +68,8 @@ class Calendar:
             months = pd.DatetimeIndex(np.arange(first - 1, last + 3).astype("datetime64[s]"))
             return localize(months, self.zone).values.astype("datetime64[s]").astype(np.int64)
         edges = [round(60 * at) for _, w in tariff.windows() for span in w.hours for at in span]
-        meters = [*tariff.demand.values(), *tariff.coincident.values(), *tariff.contracts.values()]
         # Every zone is a whole number of quarter hours from UTC.
-        pace = 60 * math.gcd(15, *edges, *(meter.averaging or 0 for meter in meters))
+        pace = 60 * math.gcd(15, *edges, *tariff.averagings())
         return np.arange(start // pace, end // pace + 2) * pace
 
     def holds(self, when: list[Window]) -> np.ndarray:

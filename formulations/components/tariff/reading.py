@@ -69,7 +69,11 @@ def _content(path: Path, where: str) -> Any:
             return load_yaml(path)
         return json.loads(read_text(path, most=50_000_000))
     except InputError as error:
-        raise InputError(f"{where}: {error}".replace("a case file", "a tariff")) from None
+        raise InputError(
+            f"{where}: {error}".replace("formulation: ", "energy: ").replace(
+                "a case file", "a tariff"
+            )
+        ) from None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{where}: {path}, line {error.lineno}: this is not JSON ({error.msg}). A tariff is a "
@@ -87,13 +91,13 @@ def _check_names(tariff: Tariff, where: str) -> None:
         problems.add(f"{where}: '{name}' is both a season and a period.")
     for place, window in tariff.windows():
         periods = [] if place.startswith("periods.") else list(tariff.periods)
-        for name, known in (
+        for named, known in (
             (window.season, list(tariff.seasons)),
             (window.period, [*periods, *tariff.seasons]),
         ):
-            if name is not None and name not in known:
+            if named is not None and named not in known:
                 what = "a period or season" if len(known) > len(tariff.seasons) else "a season"
-                problems.add(f"{where}.{place}: '{name}' is not {what}. {suggest(name, known)}")
+                problems.add(f"{where}.{place}: '{named}' is not {what}. {suggest(named, known)}")
     for group in ("energy", "exports"):
         if len(rest := [name for name, one in getattr(tariff, group).items() if not one.when]) > 1:
             problems.add(
@@ -164,8 +168,7 @@ def _note_limits(
     tariff: Tariff, calendar: Calendar, axis: Axis, context: Context, where: str
 ) -> None:
     """What the case's steps keep the tariff from seeing."""
-    meters = [*tariff.demand.values(), *tariff.contracts.values()]
-    shortest = min((meter.averaging for meter in meters if meter.averaging), default=np.inf)
+    shortest = min(tariff.averagings(), default=np.inf)
     if shortest < 60 * axis.duration.max() - 1e-6:
         context.note(
             f"{where}: the meter takes peaks over {shortest} minutes, but steps last "

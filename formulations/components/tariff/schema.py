@@ -44,7 +44,7 @@ class _Short(Schema):
 
 def _named(given: Any) -> Any:
     """A bare price stands for one entry that always applies."""
-    return {"all": given} if type(given) in (int, float) else given
+    return {"all": given} if type(given) in (int, float, str) else given
 
 
 class Tier(Schema):
@@ -74,7 +74,7 @@ class Priced(_Short):
     @property
     def blocks(self) -> list[Tier]:
         """The tiers, of which a plain price has one."""
-        return self.tiers or [Tier.model_construct(price=self.price)]
+        return self.tiers or [Tier().model_copy(update={"price": self.price})]
 
 
 class EnergyPrice(Priced):
@@ -305,6 +305,15 @@ class Tariff(_Short):
                 earlier = getattr(getattr(item, "ratchet", None), "when", None) or []
                 for window in (*item.when, *earlier, *getattr(item, "intervals", [])):
                     yield f"{group}.{name}.when", window
+
+    def averagings(self) -> list[int]:
+        """The minutes over which its meters average."""
+        meters: list[Any] = [
+            *self.demand.values(),
+            *self.coincident.values(),
+            *self.contracts.values(),
+        ]
+        return [meter.averaging for meter in meters if meter.averaging]
 
     def markup(self, line: str) -> Any:
         """The taxes on one unit of money in a line of the bill."""

@@ -88,7 +88,7 @@ class Translation:
             if not flat:
                 self.note("there is no flat demand charge, so its ratchet applies to each other.")
         every_day = {"mon-sun": "coincidentrateschedule"}
-        keys = {
+        keys: dict[str, Any] = {
             "name": str(self.rate.get("name", "")),
             "energy": energy,
             "fees": self._fuel(),
@@ -152,6 +152,8 @@ class Translation:
         """`size` and `price` convert the limits and the prices."""
         found: list[dict[str, float]] = []
         for tier in tiers:
+            if tier.get("rate", 0) is None:
+                self.note(f"a rate in {field} is null, and is taken as 0.")
             rate = sum(_number(tier.get(part) or 0, field) for part in ("rate", "adj"))
             limit = _number(tier.get("max") or 1e38, field)
             found.append({"price": rate * price, "up_to": limit * size})

@@ -46,6 +46,7 @@ def site(system):
             time={"start": "2018-01-01", "weight": 1} | (time or {}),
             demands={"load": {"power": load.tolist() if isinstance(load, np.ndarray) else load}},
             grids={"mains": {"tariff": tariff} | (grid or {})},
+            baseline={"solve": False},
             **keys,
         )
 

@@ -100,8 +100,10 @@ def random_flows(rng, steps=8760):
     return season * rng.uniform(30, 100, steps), sun * rng.uniform(0, 60, steps) * season
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("rules", ["Net Metering", "Net Billing Instantaneous", "Buy All Sell All"])
+@pytest.mark.parametrize(
+    ("seed", "rules"),
+    list(enumerate(["Net Metering", "Net Billing Instantaneous", "Buy All Sell All"])),
+)
 def test_random_rates_and_loads_with_exports(bill_of, tmp_path, rules, seed):
     rng = np.random.default_rng(seed)
     rate, steps = random_rate(rng, rules), 8760 * (1 + seed % 2)

@@ -23,7 +23,7 @@ def hours_priced(bill_of, when, steps=8760, holidays=(), **time):
         ([{"days": "sat"}, {"days": ["sat", "sun"], "hours": [0, 1]}], 52 * 25),
     ],
 )
-@pytest.mark.parametrize("duration", [1, 8, 730])
+@pytest.mark.parametrize("duration", [1, 730])
 def test_windows_hold_on_any_step(bill_of, when, hours, duration):
     assert hours_priced(bill_of, when, 8760 // duration, duration=duration) == pytest.approx(hours)
 

@@ -60,13 +60,13 @@ def test_a_feeder_buys_at_the_tariff(write_case):
     assert modelkit.run(case).objective == pytest.approx(3 * 100 * 3 + 120)
 
 
-def test_fixed_charges_raise_the_tunnels_costs_and_leave_its_npv():
+def test_the_tunnel_pays_fixed_charges_with_and_without_modules():
     quick = [*QUICK["tunnel_1"], "finance.discount_rate=0", "finance.price_growth=0"]
     tariff = "grid.tariff={energy: 0.06, fixed: 50, taxes: {vat: 0.25}}"
-    plain = modelkit.run("tunnel_1", quick)
-    billed = modelkit.run("tunnel_1", [*quick, "grid.buy=0.1", tariff])
-    assert billed.npv.values == pytest.approx(plain.npv.values)
-    assert billed.objective == pytest.approx(plain.objective + 3 * 12 * 62.5)
+    result = modelkit.run("tunnel_1", [*quick, "load=10", "grid.buy=0.1", tariff])
+    assert result.baseline_cost.values == pytest.approx(3 * (87_600 * 0.2 + 12 * 62.5))
+    assert result.cost.sel(term="standing_charge") == pytest.approx(3 * 12 * 62.5)
+    assert result.objective == pytest.approx(float(result.life_cycle_cost.mean("scenario").min()))
 
 
 def test_a_district_pays_a_demand_charge_at_each_connection():

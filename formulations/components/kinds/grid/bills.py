@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from formulations.components.billing import months_billed
-from formulations.components.common import grid_of
+from formulations.components.common import add_up, grid_of
 from formulations.components.kinds.grid import peaks, tariffs
 from formulations.components.kinds.grid.tariffs import rows
 from formulations.components.tariff.billing_calendar import Calendar, Periods
@@ -55,7 +55,7 @@ def _bill(
     if site.grid_peak_charge.sel(grid=grid).any():
         bill["demand"] = bill["demand"] + _peak_charge(site, grid, calendar, bought)
         booked = booked + rows(peaks.cost(solution.value("peak"), site), grid, None)
-    size = abs(factor) * sum(np.abs(paid) for paid in bill.values()).sum(axis=1, keepdims=True)
+    size = abs(factor) * add_up(np.abs(paid) for paid in bill.values()).sum(axis=1, keepdims=True)
     _compare(solution, site, grid, booked - factor * _total(bill), size, has_tariff)
     if site.grid_metered.sel(grid=grid):
         markup = rows(site.grid_tax_markup, grid, None)

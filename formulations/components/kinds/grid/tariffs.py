@@ -13,6 +13,7 @@ from linopy import Model
 from formulations.components.buses import Lookup, flows_of
 from formulations.components.common import Loader, add_up, hours
 from formulations.components.investment import for_each
+from formulations.components.kind import kinds_of
 from formulations.components.kinds.grid import sources
 from formulations.components.tariff.bill import monthly_bill
 from formulations.components.tariff.billing_calendar import Calendar
@@ -80,8 +81,16 @@ def load(spec: Any, where: str, loader: Loader) -> Loaded:
                 "step. Remove one of the two; tariff.metering: net works with tiers."
             )
     if not (tariff.energy or spec.buy):
+        if not tariff.file:
+            raise InputError(
+                f"{place}: give a file, a price of energy, or the grid's buy. To override a key "
+                "beside a file, name it in the case as `tariff: {file: ...}`."
+            )
         context.note(f"{place}: it has no price of energy, and there is no buy to supply one.")
-    if spec.import_limit is None and _has_bounded_tiers(tariff):
+    case = context.case
+    counts = {kind.dim: len(kind.specs(case)) for kind in getattr(case, "known_kinds", ())}
+    open_ended = spec.import_limit is None and not _only_serves_demand(tariff, counts)
+    if open_ended and _has_bounded_tiers(tariff):
         context.note(
             f"{place}: its tiers need a bound on imports, which is taken as {HEADROOM} times the "
             "highest demand. If more could pay, give import_limit."
@@ -145,11 +154,11 @@ def priced(site: xr.Dataset, grid: str) -> Tariff:
 
 def _account(site: xr.Dataset, grid: str) -> Account:
     tariff = priced(site, grid)
-    series = (rows(site[f"grid_{name}"], grid) for name in ("buy", "sell", "tariff_fees"))
+    buy, sell, fees = (rows(site[f"grid_{name}"], grid) for name in ("buy", "sell", "tariff_fees"))
     powers = {name: float(site.contract_power.loc[f"{grid}.{name}"]) for name in tariff.contracts}
     decided = {name: power for name, power in powers.items() if not np.isnan(power)}
     load = _demand(site, site.grid_carrier.sel(grid=grid).item())
-    return Account(tariff, Calendar(site, tariff), *series, load, decided)
+    return Account(tariff, Calendar(site, tariff), buy, sell, fees, load, decided)
 
 
 def _demand(site: xr.Dataset, carrier: str | None = None) -> np.ndarray:
@@ -168,15 +177,18 @@ def _metered(site: xr.Dataset, grid: str, lookup: Lookup) -> tuple[Any, Any]:
     return bought, sold
 
 
+def _only_serves_demand(tariff: Tariff, counts: Mapping[str, int]) -> bool:
+    """Whether demand bounds what the meter bills, given the number of components of each kind."""
+    others = [count for dim, count in counts.items() if dim not in ("generator", "demand")]
+    return sum(others) == 1 and tariff.metering != "net"
+
+
 def _ceiling(site: xr.Dataset, grid: str) -> np.ndarray:
     """The most that the meter can show in each step, or else a generous guess."""
     size = for_each(site.component_max, site, "grid")
     limit = rows(site.grid_import_limit.clip(max=size), grid)
     tariff, demand = forms(site)[grid].tariff, _demand(site)
-    alone = site.sizes["grid"] == 1 and tariff.metering != "net"
-    if alone and all(
-        k.dim in ("grid", "generator", "demand") or k.dim not in site.dims for k in site.kinds
-    ):
+    if _only_serves_demand(tariff, {kind.dim: site.sizes[kind.dim] for kind in kinds_of(site)}):
         return demand
     guess = HEADROOM * demand.max(axis=1, keepdims=True)
     if not (guess.all() or np.isfinite(limit).all()):
