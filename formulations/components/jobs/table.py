@@ -146,8 +146,8 @@ def _dataset(table: pd.DataFrame, dim: str) -> xr.Dataset:
 
 def share_jobs(sites: Mapping[str, xr.Dataset], dim: str) -> dict[str, xr.Dataset]:
     """Give every scenario the jobs of all of them. Those that it lacks have the count 0."""
-    labels = [site.indexes.get(dim) for site in sites.values()]
-    if any(own is None for own in labels) or all(labels[0].equals(own) for own in labels):
+    labels = [site.indexes[dim] for site in sites.values() if dim in site.dims]
+    if len(labels) < len(sites) or all(labels[0].equals(own) for own in labels):
         return dict(sites)
     tables = [
         pd.DataFrame({name: site[f"{dim}_{name}"].values for name in (*FIELDS, "owner")}, own)

@@ -134,14 +134,16 @@ class Vehicles(JobKind):
 
 def _read(spec: Vehicle, loader: Loader, where: str) -> pd.DataFrame:
     """The rows, with the vehicle's own keys wherever they say nothing."""
-    cache, name = loader.context.cache, (where, spec.stays.model_dump_json())
-    if name not in cache:
+    cache, entry = loader.context.cache, (where, spec.stays.model_dump_json())
+    if entry not in cache:
         if (file := spec.stays.file) and file.lower().endswith(".json"):
             sessions = read_sessions(file, loader, where)
-            cache[name] = sessions.assign(**dict.fromkeys(Stay.model_fields.keys() - set(sessions)))
+            cache[entry] = sessions.assign(
+                **dict.fromkeys(Stay.model_fields.keys() - set(sessions))
+            )
         else:
-            cache[name] = read_rows(spec.stays, Stay, loader, where)
-    rows = cache[name].astype(
+            cache[entry] = read_rows(spec.stays, Stay, loader, where)
+    rows = cache[entry].astype(
         dict.fromkeys(("energy", "power", "battery", "level", "count"), float)
     )
     given = {name: getattr(spec, name) for name in ("power", "battery", "count")}
