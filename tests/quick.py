@@ -17,7 +17,7 @@ _GROUPS = {
     "resilience": ["time.steps=2", "time.duration=12", "scenarios.count=2", "curve=[]"],
     "community_a community_b community_c": ["time.days=2"],
     "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
-    "depot": ["time.steps=24"],
+    "depot": ["time.steps=48"],
     "village": ["time.steps=12"],
     "commercial": ["time.steps=16", "sensitivity=false"],
     "pv_cooling": ["time.steps=16"],
