@@ -173,8 +173,9 @@ class Island:
             if "time" not in variable.dims:
                 table = self.outage.flat(self.layout.columns(name))
                 columns, at = np.unique(table, return_index=True)
-                at = columns[columns >= 0], at[columns >= 0] % table.shape[1]
-                chosen = sparse.csr_array((np.ones(len(at[0])), at), (self.width, table.shape[1]))
+                where = columns[columns >= 0], at[columns >= 0] % table.shape[1]
+                shape = self.width, table.shape[1]
+                chosen = sparse.csr_array((np.ones(len(where[0])), where), shape)
                 if (part := matrix @ chosen).count_nonzero() or name == "capacity":
                     names.append(name)
                     parts.append(part)
@@ -190,7 +191,7 @@ def _island_site(outage: SiteOutage, steps: np.ndarray) -> xr.Dataset:
     real, line = outage.real, outage.line
     times = real.indexes["time"][0] + pd.to_timedelta(line.hours(0, steps), "h").round("s")
     site = real.isel(time=steps % line.count).assign_coords(time=times.as_unit("ns").values)
-    kinds = []
+    kinds: list[Kind] = []
     for kind in kinds_of(site):
         changed = site if kind.dim in _PLANT else kind.islanded(site)
         if changed is not None:

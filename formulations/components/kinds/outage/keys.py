@@ -37,7 +37,7 @@ class Outage(Schema):
     )
     survive: bool = key(True, "Plan for it. If false, the hours survived are only reported.")
     value_of_lost_load: float | None = key(
-        None, "Allows critical demand to be lost, at this price.", "EUR/kWh", ge=0
+        None, "Allows critical demand to be lost, at this price.", "EUR/kWh", gt=0
     )
     frequency: float = key(1.0, "How often it happens, over all of its starts.", "1/a", ge=0)
     compare: bool = key(True, "Also plan without outages, to report what being prepared costs.")
@@ -174,7 +174,7 @@ def load_stocks(specs: Mapping[str, FuelStock], loader: Loader) -> xr.Dataset:
     case: Any = loader.context.case
     if not case.outages:
         loader.context.note("fuel_stocks limit nothing, as there are no outages.")
-    known, fed = [*case.generators, *case.grids], {}
+    known, fed = [*case.generators, *case.grids], dict[str, str]()
     for name, spec in specs.items():
         where = f"fuel_stocks.{name}.feeds"
         for user in dict.fromkeys(spec.feeds):
