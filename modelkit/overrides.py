@@ -6,6 +6,7 @@ default. A new named entry, such as another generator, still does, which catches
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, get_origin
 
@@ -66,8 +67,9 @@ def apply(config: dict[str, Any], override: Override, schema: type[Schema]) -> N
         slot: Any = int(part) if isinstance(node, list) else part
         if depth == len(parents):
             break
-        if not isinstance(node[slot] if isinstance(node, list) else node.get(slot), dict | list):
-            node[slot] = {}
+        held = node[slot] if isinstance(node, list) else node.get(slot)
+        if not isinstance(held, dict | list):
+            node[slot] = _spelt_out(held, types_at(schema, path[: depth + 1]))
         node = node[slot]
     if override.is_delete():
         del node[slot]
@@ -75,6 +77,17 @@ def apply(config: dict[str, Any], override: Override, schema: type[Schema]) -> N
         node[slot] = override.value()
     else:
         merge(node, [*parents, last], override.value(), schema)
+
+
+def _spelt_out(value: Any, options: list[Any]) -> dict[str, Any]:
+    """The keys that a shorthand stands for, so that an override of another key keeps them."""
+    if value is None or "${" in str(value):
+        return {}
+    for option in filter(is_schema, options):
+        with suppress(ValueError):
+            if isinstance(keys := getattr(option, "_expand_shorthand", str)(value), dict):
+                return keys
+    return {}
 
 
 def _admit(node: dict[str, Any], path: list[str], override: Override, schema: type[Schema]) -> None:

@@ -1,6 +1,7 @@
 """Put a result together: described variables, the cost breakdown and the run's record."""
 
 import json
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -85,11 +86,16 @@ def stamp(
         "description": context.case.description,
         "config": yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
         "format_version": FORMAT_VERSION,
-        "versions": json.dumps({package: version(package) for package in _PACKAGES}),
+        "versions": _versions(),
         "input_hashes": json.dumps(context.hashes),
         "notes": "\n".join(context.notes),
     }
     return result
+
+
+@cache
+def _versions() -> str:
+    return json.dumps({package: version(package) for package in _PACKAGES})
 
 
 def _as_text(coordinate: xr.DataArray) -> xr.Variable:

@@ -141,3 +141,11 @@ def test_a_pattern_keeps_its_digits_in_any_unit(system):
     keys = {"demands": {"d": {"power": power}}, "grids": {"g": {"buy": 1}}}
     result = system(time={"steps": 2, "duration": 12}, power_unit="GW", **keys)
     assert result["load"].values.ravel() == approx(power["daily"], rel=1e-9, abs=0)
+
+
+def test_an_override_keeps_what_a_shorthand_said(write_case):
+    case = write_case(formulation="system", typical_days=5, **PEAK)
+    checked = prepare(case, ["typical_days.replay=false", "demands.d.power.scale=2"]).case
+    assert (checked.typical_days.count, checked.typical_days.replay) == (5, False)
+    assert (checked.demands["d"].power.value, checked.demands["d"].power.scale) == (10, 2)
+    assert prepare(case, ["demands.d.power.daily=[1,2]"]).case.demands["d"].power.value is None
