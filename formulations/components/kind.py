@@ -213,6 +213,13 @@ class Kind:
         """How many on/off decisions it takes in each step."""
         return 0
 
+    def follows_operation(self, model: Model) -> list[str]:
+        """Its continuous variables without `time` that are no part of the design, such as a peak.
+
+        Decomposition converges far sooner if it leaves them with the operation.
+        """
+        return []
+
     def outlasts_a_day(self, site: xr.Dataset) -> bool:
         """Whether a day depends much on others, so that a sample of days would mislead."""
         return bool(self.state)

@@ -71,7 +71,8 @@ def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
         first = (*FIRST_STAGE, *_regimes(site), *own)
         split = split_model(model, "scenario", first, "scenario_cost", solver)
     else:
-        split = split_model(model, xr.zeros_like(site.duration), solver=solver)
+        peaks = [name for kind in kinds_of(site) for name in kind.follows_operation(model)]
+        split = split_model(model, xr.zeros_like(site.duration), solver=solver, first_block=peaks)
     return Benders(split, context)
 
 

@@ -59,12 +59,13 @@ def split_model(
     first_stage: Collection[str] = (),
     epigraph: str | None = None,
     solver: Solver | None = None,
+    first_block: Collection[str] = (),
 ) -> Split:
     """Split a model that minimises.
 
     `by` is a dimension, with a block for each label; or an array over one dimension that names
     each label's block, such as the day of each step. Variables without that dimension are
-    first-stage, as are those in `first_stage`.
+    first-stage, as are those in `first_stage`; but those in `first_block` join the first block.
 
     A block's cost is its part of the objective. If `epigraph` names a constraint with one row for
     each block, `first-stage terms >= operating cost`, it is that operating cost instead.
@@ -72,6 +73,7 @@ def split_model(
     layout, data = Layout(model), Matrices.of(model)
     assert not data.maximise
     owner, labels = _owners(layout, by, first_stage, len(data.cost))
+    owner[layout.flat_columns(*first_block)] = 0
     lowest, highest = _reach(data.matrix, owner)
     cost = np.where(owner >= 0, data.cost, 0)
     value_rows = np.empty(0, int)

@@ -166,3 +166,12 @@ def test_rolling_carries_peaks_and_refuses_what_needs_a_whole_bill(site):
     assert paid(site(tariff, EVENING, **keys), "demand") == pytest.approx(200)
     with pytest.raises(InputError, match=r"(?s)tariff.minimum: not with rolling.*contracts.power"):
         site(FULL | {"minimum": 5}, EVENING, **keys)
+
+
+def test_benders_leaves_peaks_and_tiers_with_the_operation(site):
+    tiers = [{"up_to": 12, "price": 9}, {"price": 5}]
+    tariff = FULL | {"demand": {"flat": {"tiers": tiers, "ratchet": 0.5}}, "minimum": 100}
+    keys = {"time": QUARTERS, "storage": BUILT, "grid": {"peak_charge": 1}}
+    whole, parts = (site(tariff, EVENING, f"method={m}", **keys) for m in ("extensive", "benders"))
+    assert parts.attrs["method"] == "benders"
+    assert parts.objective == pytest.approx(whole.objective)

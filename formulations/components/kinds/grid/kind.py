@@ -1,5 +1,6 @@
 """A connection to an outside network, where energy is bought and sold."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
@@ -139,6 +140,11 @@ class Grids(Kind):
         taxed = super().dearest(site) * (1 + site.grid_tax_markup)
         most = float((taxed + site.grid_flag / site.grid_credit_ratio).max()) + peaks.dearest(site)
         return most + max((tariffs.dearest(site, name) for name in tariffs.forms(site)), default=0)
+
+    def follows_operation(self, model: Model) -> list[str]:
+        own = [name for name in model.variables if name == "peak" or name.startswith("tariff_")]
+        design = re.compile(r"_unit$|_contract_(?!.*_excess$)")
+        return [name for name in own if name not in model.binaries and not design.search(name)]
 
     def outlasts_a_day(self, site: xr.Dataset) -> bool:
         for name in tariffs.forms(site):
