@@ -30,7 +30,7 @@ def measure() -> list[Row]:
         with tempfile.TemporaryDirectory() as folder:
             case = Path(folder, "hospital.yaml")
             case.write_text(json.dumps(CASE | {"grids": {"mains": {"tariff": tariff}}}))
-            run = command(str(case))
-        measured = f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB"
+            run = command(str(case), "solver.time_limit=120")
+        measured = f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB, gap {run.result.gap:.1%}"
         rows.append(Row(f"A hospital's PV and battery, 8,760 hours, {what}", "", measured))
     return rows

@@ -93,7 +93,8 @@ def load(spec: Any, where: str, loader: Loader) -> Loaded:
     if open_ended and _has_bounded_tiers(tariff):
         context.note(
             f"{place}: its tiers need a bound on imports, which is taken as {HEADROOM} times the "
-            "highest demand. If more could pay, give import_limit."
+            "highest demand. If more could pay, give import_limit. On many steps such tiers "
+            "are slow to optimise: see solver.time_limit."
         )
     prices = step_prices(tariff, loader.axis, context, place, spec.buy is not None)
     sells = tariff.exports or tariff.metering != "surplus"
