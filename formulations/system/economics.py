@@ -44,7 +44,7 @@ def with_economics(
     site: xr.Dataset, case: SystemCase, sizings: Mapping[str, Sizing], loader: Loader
 ) -> xr.Dataset:
     """The site with its factors on costs, and with its `books`: one for each scenario."""
-    finance, rates = case.finance, {}
+    finance, rates = case.finance, dict[tuple[str, str], float]()
     years = present_value_factor(finance.discount_rate, finance.years)
     site["present_value_factor"] = years
     site["cost_factor"] = site["basis_factor"] = years if finance.basis == "lifetime" else 1.0

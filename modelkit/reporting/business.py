@@ -55,7 +55,7 @@ def sentences(result: xr.Dataset) -> list[str]:
     elif 0 < payback < np.inf:
         said.append(f"The plan pays back in {payback:.1f} years, with {worth}.")
     else:
-        said.append(f"The plan has {worth}.")
+        said.append(f"It has {worth}.")
     if "chance_of_loss" in found:
         each = found["scenario_npv"]
         said.append(

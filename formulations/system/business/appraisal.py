@@ -102,6 +102,7 @@ class Appraisal:
         spec = self.case.baseline
         if spec.cost is None:
             return None
+        self.remarks.append(remarks.on_a_given_cost(spec.escalation))
         books = [replace(b, escalation={_GIVEN: spec.escalation}) for b in books_of(self.site)]
         cost = by_scenario(self.site, spec.cost)
         return Ledger(books, {}, {_GIVEN: cost}, 0 * cost)
@@ -148,7 +149,7 @@ class Appraisal:
         plan, before = ledgers
         own = self.context.case.costs
         bought = baseline.uncapped(_as_bought(self.site, planned.result))
-        today = self.today and _as_bought(self.today.site, self.today.result)
+        today = _as_bought(self.today.site, self.today.result) if self.today else None
         if self.today is planned:
             today = bought
 

@@ -42,6 +42,11 @@ def _name_one(context: Context) -> str:
     return f"Name a baseline with baseline.cost{others}."
 
 
+def on_a_given_cost(escalation: float) -> str:
+    trend = f"changes by {escalation:+.1%} a year" if escalation else "stays the same every year"
+    return f"The baseline is the cost that you gave, which {trend} (baseline.escalation)."
+
+
 def on_shedding(before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[str]:
     """From the share of each demand that the baseline serves, and that the plan does."""
     for name, share in before.items():
