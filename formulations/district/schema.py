@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from formulations.components.tariff.schema import Tariff
-from formulations.system.business.keys import SENSITIVITY, Change, KnownBaseline
+from formulations.system.business_keys import SENSITIVITY, Change, KnownBaseline
 from formulations.system.schema import Caps, Method
 from modelkit.data.axis import Time
 from modelkit.data.series import Series, constant

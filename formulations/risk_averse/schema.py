@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from formulations.components.finance import present_value_factor
 from formulations.components.kinds.grid.net_metering import Flags, Terms
-from formulations.system.business.keys import SENSITIVITY, Change, KnownBaseline
+from formulations.system.business_keys import SENSITIVITY, Change, KnownBaseline
 from modelkit.data.reading.options import TimeZone
 from modelkit.data.series import Series
 from modelkit.data.table import Table

@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, create_model, model_validator
 from formulations.components.finance import SiteFinance
 from formulations.components.kind import Kind
 from formulations.components.registry import bundled_kinds, own_kinds
-from formulations.system.business.keys import SENSITIVITY, Baseline, Change
+from formulations.system.business_keys import SENSITIVITY, Baseline, Change
 from formulations.system.idle_keys import idle_keys
 from formulations.system.period_keys import Periods
 from modelkit import schema

@@ -11,8 +11,10 @@ import xarray as xr
 from pydantic import model_validator
 
 from modelkit import schema
-from modelkit.data.series import Series, constant
-from modelkit.schema import Schema, key
+from modelkit.data.series import Series
+from modelkit.data.series import constant
+from modelkit.schema import Schema
+from modelkit.schema import key
 
 
 class Unit(Schema):
