@@ -78,6 +78,8 @@ def bills_before_and_after(result: xr.Dataset) -> xr.DataArray | None:
         bill = bill.reset_coords(drop=True)
         if "scenario" in bill.dims:
             bill = bill * result.probability
+        if "periods" in result.attrs:
+            bill = bill * result.period_weight
         bills.append(
             bill.sum([dim for dim in bill.dims if dim not in ("bill_month", "bill_charge")])
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.generated import features
+from tests.generated.features.periods import years
 from tests.generated.keys import changed
 from tests.generated.plan import TOLERANCE, Plan
 
@@ -14,20 +15,37 @@ def audit(case, result):
     """The rule and the figures of everything that does not hold."""
     plans, chances, faults = [], [], []
     for chance, keys, part in _scenarios(case, result):
-        plan = Plan(keys, part)
-        for hook in features.hooks("audit"):
-            hook(plan)
-        for (_, carrier), flows in plan.buses.items():
-            plan.equal(f"balance of {carrier}", sum(flows), 0, plan.size + sum(map(abs, flows)))
-        plans.append(plan)
+        blocks = list(years(keys, part)) if "periods" in case else [(1.0, keys, part)]
+        by_period = [_audited(*block) for _, *block in blocks]
+        faults += [fault for plan in by_period for fault in plan.faults]
+        plans.append(by_period)
         chances.append(chance)
-        faults += plan.faults
-    chances = np.array(chances)
-    for rule, (_, limit) in plans[0].expected.items():
-        mean = chances @ [plan.expected[rule][0] for plan in plans]
-        if not mean <= limit + TOLERANCE * abs(limit):
-            faults.append((rule, f"{mean:.9g} against {limit:.9g}"))
-    return faults + _compare_costs(case, result, plans, chances)
+    chances, shares = np.array(chances), [share for share, *_ in blocks]
+    for at_once in zip(*plans, strict=True):
+        for rule, (_, limit) in at_once[0].expected.items():
+            mean = chances @ [plan.expected[rule][0] for plan in at_once]
+            if not mean <= limit + TOLERANCE * abs(limit):
+                faults.append((rule, f"{mean:.9g} against {limit:.9g}"))
+    return faults + _compare_costs(case, result, [_levelised(p, shares) for p in plans], chances)
+
+
+def _audited(keys, part):
+    plan = Plan(keys, part)
+    for hook in features.hooks("audit"):
+        hook(plan)
+    for (_, carrier), flows in plan.buses.items():
+        plan.equal(f"balance of {carrier}", sum(flows), 0, plan.size + sum(map(abs, flows)))
+    return plan
+
+
+def _levelised(by_period, shares):
+    """The first period's plan, with the weighted costs of all."""
+    first = by_period[0]
+    first.costs = {
+        term: np.dot(shares, [plan.costs.get(term, 0) for plan in by_period])
+        for term in set().union(*(plan.costs for plan in by_period))
+    }
+    return first
 
 
 def turnover(result):

@@ -44,7 +44,8 @@ class Scale:
         units, changes = features.table("UNITS"), {"power_unit": self.power_unit}
         for path, value in walk(case):
             in_scenario = path[:2] == ("scenarios", "cases") and len(path) > 4
-            if unit := lookup(units, path[4:] if in_scenario else path):
+            in_period = path[:2] == ("periods", "set")
+            if unit := lookup(units, path[4:] if in_scenario else path[3 * in_period :]):
                 changes[path] = times(value, self.factor(unit))
         if self.exchange_rate != 1:
             changes["currency"] = "VND"

@@ -16,29 +16,29 @@ def draw(case, dice):
         case.setdefault("finance", {}).update(finance)
 
 
-def _terms(case):
+def terms_of(case):
     return {"discount_rate": 0.05, "years": 20, "salvage": True} | case.get("finance", {})
 
 
-def _worth(rate, start, end):
+def worth(rate, start, end):
     """Today's value of 1 a year between two dates."""
     return ((1 + rate) ** -start - (1 + rate) ** -end) / rate if rate else end - start
 
 
 def yearly_shares(case, lifetime):
     """What a price of 1 costs a year: for the first purchase, and for all later ones."""
-    terms = _terms(case)
+    terms = terms_of(case)
     rate, years = terms["discount_rate"], terms["years"]
     life = lifetime or years
-    rent, paid = 1 / _worth(rate, 0, life), []
+    rent, paid = 1 / worth(rate, 0, life), []
     for start in np.arange(0, years, life):
         end = min(start + life, years) if terms["salvage"] else start + life
-        paid.append(rent * _worth(rate, start, end) / _worth(rate, 0, years))
+        paid.append(rent * worth(rate, start, end) / worth(rate, 0, years))
     return paid[0], sum(paid[1:])
 
 
 def audit(plan):
-    terms = _terms(plan.case)
+    terms = terms_of(plan.case)
     if terms.get("basis") == "lifetime":
         for term in plan.costs:
-            plan.costs[term] *= _worth(terms["discount_rate"], 0, terms["years"])
+            plan.costs[term] *= worth(terms["discount_rate"], 0, terms["years"])

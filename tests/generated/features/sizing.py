@@ -106,9 +106,12 @@ def audit(plan):
         if not can_grow(spec) and "existing" not in spec:
             plan.at_most("a component without sizing is unlimited", np.isfinite(capacity), 0, 0)
             continue
-        new = float(plan.get("new_capacity", component=name))
-        plan.equal("total capacity", capacity, existing + new)
-        plan.at_most("min", max(existing, spec.get("min", 0)), capacity)
+        new = 0.0  # The feature `periods` audits its own vintages.
+        if "periods" not in plan.case:
+            new = float(plan.get("new_capacity", component=name))
+            plan.equal("total capacity", capacity, existing + new)
+        plan.at_most("min", spec.get("min", 0), capacity)
+        plan.at_most("existing", existing * ("retire_early" not in spec), capacity)
         plan.at_most("max", capacity, spec.get("max", np.inf) if can_grow(spec) else existing)
         if "module" in spec:
             plan.equal("whole modules", new, spec["module"] * round(new / spec["module"]))
