@@ -121,6 +121,7 @@ def _rows(array: "xr.DataArray") -> list[tuple[str, str, str]]:
 
 def print_check(file: Path, model: "Model | None", context: "Context") -> None:
     """The dimensions, variables and constraints that a case offers, and its input series."""
+    from modelkit.algebra.blocks import Blocks
     from modelkit.algebra.labels import to_local
     from modelkit.results.input_series import input_dataset
 
@@ -134,6 +135,9 @@ def print_check(file: Path, model: "Model | None", context: "Context") -> None:
         labels = {
             dim: index for _, v in model.variables.items() for dim, index in v.indexes.items()
         }
+        if blocks := Blocks.of(model):
+            labels = {dim: labels[dim] for dim in labels if dim not in ("scenario", "future")}
+            labels |= blocks.sets
         print("Dimensions")
         for dim, index in labels.items():
             if index.dtype.kind == "M":  # Formulas take local times.
@@ -145,7 +149,8 @@ def print_check(file: Path, model: "Model | None", context: "Context") -> None:
             if items := list(group.items()):
                 print(title)
             for name, item in items:
-                dims = ", ".join(str(dim) for dim in item.dims if not str(dim).startswith("_"))
+                seen = blocks.dims_of(item) if blocks else item.dims
+                dims = ", ".join(str(dim) for dim in seen if not str(dim).startswith("_"))
                 print(f"  {name}({dims})" if dims else f"  {name}")
         print(f"{model.type} with {model.nvars:,} variables and {model.ncons:,} constraints")
     _print_input_series(input_dataset(context.series))

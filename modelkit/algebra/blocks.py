@@ -37,6 +37,13 @@ class Blocks:
         labels = {"scenario": self.scenarios, "period": self.periods}
         return {dim: pd.Index(own, name=dim) for dim, own in labels.items() if own}
 
+    def dims_of(self, item: Any) -> list[str]:
+        """The sets that formulas see any part of the model over."""
+        in_blocks = "scenario" in item.dims and item.sizes["scenario"] == len(self.labels)
+        names = {"future": ["scenario"] * bool(self.scenarios)}
+        names |= {"scenario": list(self.sets)} if in_blocks else {}
+        return [name for dim in item.dims for name in names.get(dim, [dim])]
+
     def split(self, value: Any) -> Any:
         """From blocks to `period` and `scenario`."""
         index = values.indexes_of(value).get("scenario")

@@ -124,8 +124,8 @@ def _contracts(
 ) -> Iterator[tuple[str, Periods, np.ndarray]]:
     months = account.months
     for name, contract in account.tariff.contracts.items():
-        power, choices = powers[name], contract.choices
-        amount = choices[min(choices, key=lambda size: abs(size - power))] if choices else 0
+        power = powers[name]
+        amount = contract.amount_for(power)
         paid = account.amounts(**{f"per_{contract.per}": contract.price * power + amount})
         if contract.excess_price is not None:
             peak = _highest(account, contract.when, months, contract.averaging, imports)

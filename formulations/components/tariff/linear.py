@@ -4,6 +4,7 @@ A tariff sums and compares steps in groups of very unequal size, which labelled 
 """
 
 import re
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -89,6 +90,8 @@ class Writer:
     prefix: str
     #: The scenarios, or any other labels that each have a meter with this tariff.
     scenarios: pd.Index | None = None
+    #: The investment periods, through which `scenarios` runs again and again.
+    periods: pd.Index | None = None
 
     def __post_init__(self) -> None:
         #: A variable that is 1, since costs cannot hold constants.
@@ -123,6 +126,18 @@ class Writer:
         added = self.model.add_variables(coords=coords, name=name, **bounds)
         found = added.labels.values.reshape(-1, shape[-1], 1)
         return Linear(found, np.ones(found.shape))
+
+    def design(
+        self, name: str, labels: Any, lower: Any = 0.0, upper: Any = np.inf, binary: bool = False
+    ) -> Linear:
+        """A variable that all scenarios share, in each investment period."""
+        if self.periods is None or self.scenarios is None:
+            return self.variable(name, labels, lower, upper, binary, shared=True)
+        by_period = copy(self)
+        by_period.scenarios = self.periods
+        added = by_period.variable(name, labels, lower, upper, binary)
+        at = np.arange(len(self.scenarios)) % len(self.periods)
+        return Linear(added.labels[at], added.factors[at])
 
     def expression(self, rows: Linear, dim: str, shared: bool = False) -> LinearExpression:
         coords = self._coords(dim, len(rows), shared)

@@ -192,23 +192,29 @@ class Charges:
         for name, contract in self.tariff.contracts.items():
             if contract.not_below:
                 margin = self.powers[name] - self.powers[contract.not_below]
-                writer.require(f"contract_{name}_order", margin, shared=True)
+                writer.require(f"contract_{name}_order", margin, shared=writer.periods is None)
 
     def _choose(self, name: str, contract: Contract) -> tuple[Linear, Linear]:
         """The power, which is chosen before the scenario is known, and the amount for its size."""
-        writer, given = self.writer, self.account.powers.get(name)
+        writer, given = self.writer, self.account.powers.get(name, np.nan)
         most = np.inf if contract.max is None else contract.max
-        bounds = (contract.min, most) if given is None else (given, given)
-        power = writer.variable(f"contract_{name}", 1, *bounds, shared=True)
+        given = (
+            given if np.ndim(given) < 2 or writer.periods is None else given[: len(writer.periods)]
+        )
+        bounds = (np.where(np.isnan(given), limit, given) for limit in (contract.min, most))
+        power = writer.design(f"contract_{name}", 1, *bounds)
         if not contract.choices:
             return power, 0 * writer.one
+        if not np.isnan(given).any():
+            return power, contract.amount_for(self.account.powers[name]) * writer.one
         sizes, amounts = np.array(list(contract.choices.items())).T
-        if given is not None:
-            return power, amounts[abs(sizes - given).argmin()] * writer.one
-        picked = writer.variable(f"contract_{name}_size", sizes, binary=True, shared=True)
-        writer.require(f"contract_{name}_one", picked.sum(), 1, equal=True, shared=True)
+        picked, shared = (
+            writer.design(f"contract_{name}_size", sizes, binary=True),
+            writer.periods is None,
+        )
+        writer.require(f"contract_{name}_one", picked.sum(), 1, equal=True, shared=shared)
         size = (sizes * picked).sum()
-        writer.require(f"contract_{name}_size", power - size, equal=True, shared=True)
+        writer.require(f"contract_{name}_size", power - size, equal=True, shared=shared)
         return power, (amounts * picked).sum()
 
     def _sum(self, periods: Periods, counts: Callable[[str], bool]) -> Linear:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from formulations.components.tariff.windows import Dates, Season, When, Window
@@ -220,6 +221,11 @@ class Contract(_Short):
         if self.power is None and not (self.price or any(self.choices.values())):
             raise ValueError("give a price, so that there is something to choose by, or power.")
         return self
+
+    def amount_for(self, power: Any) -> Any:
+        """What the nearest of the `choices` costs, for a power or an array of them."""
+        sizes, amounts = np.array(list(self.choices.items()) if self.choices else [(0, 0)]).T
+        return amounts[abs(np.subtract.outer(power, sizes)).argmin(axis=-1)]
 
 
 class Amounts(_Short):

@@ -64,8 +64,8 @@ class Account:
     fees: np.ndarray
     #: By step: the site's own demand.
     load: np.ndarray
-    #: The contracted powers that are decided.
-    powers: dict[str, float] = field(default_factory=dict)
+    #: The contracted powers that are decided. With investment periods, a row for each scenario.
+    powers: dict[str, Any] = field(default_factory=dict)
 
     @property
     def months(self) -> Periods:

@@ -13,7 +13,7 @@ from formulations.system.business.energy import served_shares
 from formulations.system.business.figures import Figures
 from formulations.system.business.ledger import Ledger, books_of, by_scenario
 from formulations.system.business.sensitivity import Change, tornado
-from formulations.system.business.staged import ledger_of
+from formulations.system.business.staged import ledger_of, with_periods
 from formulations.system.methods.days.operation import decided
 from formulations.system.planning import Builder, Planned
 from formulations.system.schema import SystemCase
@@ -57,7 +57,8 @@ class Appraisal:
         if not self.wanted:
             return
         ledger = ledger_of(planned, self.context.case.costs)
-        self.found = figures.of_the_plan(planned, ledger)
+        staged, self.remarks = with_periods(self.site, ledger)
+        self.found = figures.of_the_plan(planned, ledger) | staged
         self.remarks += remarks.on_rent(ledger)
         with self.context.clock.share(0.25 if self.case.sensitivity else 1):
             before = self._given() or self._solved(planned)

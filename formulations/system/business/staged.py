@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from formulations.components.purchases import PAYMENTS
 from formulations.components.vintages import has_periods
@@ -13,6 +14,7 @@ from formulations.system.periods.levelised import OWNING, last_served
 from formulations.system.periods.model import installed_name
 from formulations.system.periods.schedule import Key, Schedule
 from formulations.system.planning import Planned
+from modelkit.results.assemble import described
 from modelkit.solve.modelling import cost_terms
 
 #: The terms that are paid on what is bought, and the one that is a levelised rent, after tax.
@@ -91,17 +93,34 @@ class StagedLedger(Ledger):
 
     def upfront_cost(self) -> np.ndarray:
         """The first period's purchases, less grants."""
+        return self.investment()[:: len(self.offsets)].repeat(len(self.offsets))
+
+    def investment(self) -> np.ndarray:
+        """The purchases at the start of each block's own period, less grants."""
         found = [
-            (self._each_period(schedule, "price") - self._each_period(schedule, "grant"))[0]
+            self._each_period(schedule, "price") - self._each_period(schedule, "grant")
             for _, schedule in _schedules(self.books, self.offsets)
         ]
-        return np.repeat(found, len(self.offsets))
+        return np.concatenate(found)
 
     def _each_period(self, schedule: Schedule, part: str) -> np.ndarray:
         paid = np.zeros(len(self.offsets))
         for key, amounts in self.bought.items():
             paid += amounts * [getattr(books.purchases[key], part) for books in schedule.books]
         return paid
+
+
+def with_periods(site: xr.Dataset, ledger: Ledger) -> tuple[dict[str, xr.DataArray], list[str]]:
+    """The figures and the remarks that only a business case with periods has."""
+    if not isinstance(ledger, StagedLedger):
+        return {}, []
+    paid = site.probability.copy(data=ledger.investment())
+    remark = (
+        "The investment is the first period's; the returns count later ones too. Yearly figures "
+        "are means over the periods, weighted by their discounted years."
+    )
+    found = {"period_investment": described(paid, site.currency, "investment in the period")}
+    return found, [remark] * (len(ledger.offsets) > 1)
 
 
 def _schedules(books: Any, offsets: np.ndarray) -> Iterator[tuple[slice, Schedule]]:

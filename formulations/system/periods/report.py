@@ -18,7 +18,8 @@ _WHOLE = ("Costs", "Cost over the scenarios", "Convergence of the decomposition"
 
 def summary(result: xr.Dataset, consequences: Callable[[xr.Dataset], list[str]]) -> str:
     """`consequences` gives the sentences on a result without periods."""
-    steps = [_step(result.sel(period=year)) for year in result.period.values]
+    paid = _expected(result, result.get("period_investment", xr.DataArray(0.0)))
+    steps = [_step(result.sel(period=price.period), price) for price in paid]
     last, sentences = _last(result), [step for step in steps if step]
     if not sentences:
         sentences = ["Operate what exists, and build nothing."]
@@ -32,7 +33,7 @@ def summary(result: xr.Dataset, consequences: Callable[[xr.Dataset], list[str]])
     return " ".join(sentences)
 
 
-def _step(one: xr.Dataset) -> str:
+def _step(one: xr.Dataset, price: xr.DataArray) -> str:
     """What is retired and built at the start of one period."""
     clauses = []
     for verb, name in (("retire", "retired_capacity"), ("build", "new_capacity")):
@@ -43,7 +44,8 @@ def _step(one: xr.Dataset) -> str:
         ]
         parts += [f"{sizes.size - _MOST_NAMED} more items"] * (sizes.size > _MOST_NAMED)
         clauses += [f"{verb} {listed(parts)}"] if parts else []
-    return f"In {one.period.item()}, {'; then '.join(clauses)}." if clauses else ""
+    paid = f", for {amount(price)} {price.units}" if price > 0 else ""
+    return f"In {one.period.item()}, {'; then '.join(clauses)}{paid}." if clauses else ""
 
 
 def _trends(result: xr.Dataset) -> list[str]:
@@ -75,7 +77,9 @@ def figures(result: xr.Dataset, usual: Callable[[xr.Dataset], Figures]) -> Figur
         if supplies := _supplies(result, carrier):
             unit = result.carrier_unit.sel(carrier=carrier).item()
             found[f"Supply of {carrier} by period"] = _by_period(supplies, f"Supply ({unit}/a)")
-    owning = _expected(result, result.capacity_cost * result.annual_cost / _unweighted(result))
+    owning = _expected(result, result.capacity_cost)
+    if result.cost.units != result.annual_cost.units and result.life_cycle_cost:
+        owning = owning * result.annual_cost / result.life_cycle_cost
     costs = {f"owning {row.component.item()}": row for row in owning.transpose("component", ...)}
     costs["operation"] = _expected(result, result.period_cost) - owning.sum("component")
     found["Yearly cost by period"] = explained(
@@ -87,13 +91,6 @@ def figures(result: xr.Dataset, usual: Callable[[xr.Dataset], Figures]) -> Figur
         if title != "Capacities":
             found[title if title in _WHOLE else f"{title}, from {year}"] = figure
     return found
-
-
-def _unweighted(result: xr.Dataset) -> float:
-    """The cost that `annual_cost` is, on the result's basis."""
-    if result.cost.units == result.annual_cost.units:
-        return float(result.annual_cost) or 1.0
-    return float(result.life_cycle_cost) or 1.0
 
 
 def _built(result: xr.Dataset, unit: str) -> go.Figure:

@@ -48,9 +48,8 @@ def by_period(result: xr.Dataset, site: xr.Dataset) -> xr.Dataset:
     result = result.isel(scenario=positions(site)).drop_vars("scenario")
     for name, array in result.data_vars.items():
         if "future" in array.dims and "period" in array.dims:
-            # The design is that of all scenarios, and their returns are those of all periods.
-            same = {"future": 0} if name == "cooled" else {}
-            same |= {"period": 0} if str(name).startswith("scenario_") else {}
+            # A scenario's returns are those of all its periods.
+            same = {"period": 0} if str(name).startswith("scenario_") else {}
             result[name] = array.transpose("period", "future", ...).isel(same, drop=True)
     data = period_data(site)
     result["period_years"] = described(data.period_years, "a", "length of the period")
@@ -67,7 +66,13 @@ def by_period(result: xr.Dataset, site: xr.Dataset) -> xr.Dataset:
 
 
 def _headline(result: xr.Dataset) -> str:
-    names = ["new_capacity", *result.headline.split(), "period_cost", *ACCOUNTS]
+    names = [
+        "new_capacity",
+        *result.headline.split(),
+        "period_investment",
+        "period_cost",
+        *ACCOUNTS,
+    ]
     names += [
         str(name)
         for name, array in result.data_vars.items()

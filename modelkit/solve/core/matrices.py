@@ -229,6 +229,8 @@ def word_place(model: Model, name: str, coords: dict[str, Any]) -> str:
         if isinstance(label, np.datetime64 | pd.Timestamp):
             local = pd.Timestamp(label).tz_localize("UTC").tz_convert(zone)
             times.append(f"{local.day} {local:%B %H:%M}")
+        elif dim == "scenario" and "blocks" in model.parameters.attrs:  # `YEAR/SCENARIO`
+            places.append(f"period {label}".replace("/", ", scenario ", 1))
         else:
             places.append(f"{dim} {label}")
     return f"{subject} at {', '.join(places + times)}" if coords else subject

@@ -62,6 +62,7 @@ def test_each_vintage_is_paid_when_it_is_built_and_renewed_when_it_retires(stage
     assert result.cash_flow.values == approx(flows)
     assert float(result.npv) == approx(1000 * worth(0.1, 0, 15) - total)
     assert float(result.upfront_cost) == approx(1000)
+    assert result.period_investment.values == approx([1000, 1000, 1600])
 
 
 def test_a_life_that_ends_inside_a_period_is_bridged_at_that_periods_price(staged):
@@ -261,6 +262,14 @@ def test_a_line_obeys_the_voltage_law_only_while_it_is_in_service(system):
         links={"strong": line | {"existing": 10}, "weak": line | {"existing": 2, "retires": 2035}},
     )
     assert result.period_cost.values == approx([6, 0])
+
+
+def test_a_contracted_power_is_chosen_for_each_period(staged):
+    contract = {"per": "year", "choices": {10: 1, 25: 3, 40: 7}}
+    grids = {"grid": {"tariff": {"energy": {"all": 1}, "contracts": {"power": contract}}}}
+    result = staged({"existing": 0}, grids=grids, time={"duration": 8760, "weight": 1})
+    assert result.contracted_power.values.ravel() == approx([10, 25, 40])
+    assert result.period_cost.values == approx(8760 * np.array([10, 20, 30]) + [1, 3, 7])
 
 
 def test_cooling_follows_each_periods_capacity(staged):

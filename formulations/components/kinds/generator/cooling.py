@@ -99,7 +99,8 @@ def with_choice(site: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     if "cooling" not in site.dims:
         return site
     size = of_generator(site, for_each(result.capacity.reset_coords(drop=True), site, "generator"))
-    return site.assign(cooling_share=(result.cooled / size.where(size > 0)).fillna(0).clip(0, 1))
+    cooled = in_blocks(site, result.cooled)
+    return site.assign(cooling_share=(cooled / size.where(size > 0)).fillna(0).clip(0, 1))
 
 
 def without_new(site: xr.Dataset) -> xr.Dataset:

@@ -13,9 +13,11 @@ from modelkit.solve.core.solution import Solution
 
 def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
     """Yearly figures for each option; over scenarios, their expected values."""
-    cooled, generation = in_blocks(site, solution.value("cooled")), solution.value("generation")
-    capacity = for_each(solution.value("capacity"), site, "generator")
-    cooled = cooled.where(cooled > 1e-9 * of_generator(site, capacity), 0)
+    chosen, generation = solution.value("cooled"), solution.value("generation")
+    sizes = solution.value("capacity")
+    trace = 1e-9 * sizes.sel(component=site.cooling_generator).drop_vars("component")
+    chosen = chosen.where(chosen > trace, 0)
+    cooled, capacity = in_blocks(site, chosen), for_each(sizes, site, "generator")
     plain = site.generator_availability * capacity
     added = added_output(site, cooled)
     # Whatever is curtailed counts against the cooling first.
@@ -37,7 +39,7 @@ def report(solution: Solution, site: xr.Dataset) -> dict[str, xr.DataArray]:
     rate = " or ".join(dict.fromkeys(site.component_unit.sel(component=site.generator).values))
     energy, money = f"{site.power}h/a", f"{site.currency}/a"
     return {
-        "cooled": described(cooled, site.power, "PV capacity that is cooled"),
+        "cooled": described(chosen, site.power, "PV capacity that is cooled"),
         "cooling_energy": described(yearly(gained), energy, "net energy gained by cooling"),
         "cooling_own_use": described(yearly(own_use), energy, "energy that cooling uses"),
         "cooling_cost": described(cost, money, "cost of owning the cooling"),

@@ -127,7 +127,9 @@ class Grids(Kind):
         found["monthly_bill"] = bills.report(solution, site, found.get("billed_energy"))
         if "contract" in site.dims:
             chosen = [tariffs.contracted(solution, site, name) for name in tariffs.forms(site)]
-            powers = site.contract_power.copy(data=[p for own in chosen for p in own.values()])
+            powers = xr.concat(
+                [p for own in chosen for p in own.values()], site.indexes["contract"]
+            )
             found["contracted_power"] = described(powers, site.power, "contracted power")
         return found
 

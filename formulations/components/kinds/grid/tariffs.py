@@ -22,6 +22,7 @@ from formulations.components.tariff.model import Charges
 from formulations.components.tariff.reading import read_tariff, step_prices
 from formulations.components.tariff.schema import Tariff
 from formulations.components.tariff.terms import Account, Form
+from formulations.components.vintages import has_periods, in_blocks
 from modelkit.errors import InputError
 from modelkit.solve.core.solution import Solution
 from modelkit.solve.modelling import add_cost
@@ -156,10 +157,23 @@ def priced(site: xr.Dataset, grid: str) -> Tariff:
 def _account(site: xr.Dataset, grid: str) -> Account:
     tariff = priced(site, grid)
     buy, sell, fees = (rows(site[f"grid_{name}"], grid) for name in ("buy", "sell", "tariff_fees"))
-    powers = {name: float(site.contract_power.loc[f"{grid}.{name}"]) for name in tariff.contracts}
-    decided = {name: power for name, power in powers.items() if not np.isnan(power)}
+    powers = {
+        n: _power(site, site.contract_power.sel(contract=f"{grid}.{n}")) for n in tariff.contracts
+    }
+    decided = {name: power for name, power in powers.items() if not np.isnan(power).all()}
     load = _demand(site, site.grid_carrier.sel(grid=grid).item())
     return Account(tariff, Calendar(site, tariff), buy, sell, fees, load, decided)
+
+
+def _power(site: xr.Dataset, power: xr.DataArray) -> Any:
+    """A contracted power as a number; or, if it differs between periods, a row for each block."""
+    power = in_blocks(site, power)
+    if not power.ndim:
+        return float(power)
+    by_scenario = power.values.reshape(-1, site.sizes["period"] if has_periods(site) else 1)
+    if not np.allclose(by_scenario, by_scenario[0], rtol=1e-9, atol=0, equal_nan=True):
+        raise InputError("scenarios: a contracted power is part of the design, which they share.")
+    return power.values[:, None]
 
 
 def _demand(site: xr.Dataset, carrier: str | None = None) -> np.ndarray:
@@ -206,7 +220,8 @@ def _prefix(site: xr.Dataset, grid: str) -> str:
 def add(model: Model, site: xr.Dataset, grid: str) -> None:
     """The grid has already booked `bought` and `sold` at the first tier's prices."""
     account, lookup = _account(site, grid), flows_of(model)
-    writer = Writer(model, _prefix(site, grid), site.indexes.get("scenario"))
+    periods = site.indexes["period"] if has_periods(site) else None
+    writer = Writer(model, _prefix(site, grid), site.indexes.get("scenario"), periods)
     imports, exports = (Linear.of(flow, "time") for flow in _metered(site, grid, lookup))
     charges = Charges(writer, account, imports, exports, lambda: _ceiling(site, grid))
     terms: dict[str, list[Linear]] = {}
@@ -226,20 +241,24 @@ def add(model: Model, site: xr.Dataset, grid: str) -> None:
     booked = add_up([0 * writer.one, *totals.values()])
     model.add_expressions(writer.total(booked), name=f"{writer.prefix}_cost")
     for name, power in charges.powers.items():
-        chosen = writer.expression(power, "row", shared=True).sum("row")
+        chosen = writer.expression(power, "row", shared=periods is None).sum("row")
+        if periods is not None:  # Those of the first scenario hold for all.
+            chosen = chosen.isel(scenario=slice(len(periods))).rename({"scenario": "period"})
+            chosen = chosen.assign_coords(period=periods)
         model.add_expressions(chosen, name=f"{writer.prefix}_power_{name}")
 
 
-def contracted(solution: Solution, site: xr.Dataset, grid: str) -> dict[str, float]:
+def contracted(solution: Solution, site: xr.Dataset, grid: str) -> dict[str, xr.DataArray]:
     names, prefix = forms(site)[grid].tariff.contracts, _prefix(site, grid)
-    return {name: float(solution.value(f"{prefix}_power_{name}")) for name in names}
+    return {name: solution.value(f"{prefix}_power_{name}") for name in names}
 
 
 def bill(solution: Solution, site: xr.Dataset, grid: str) -> tuple[dict[str, Any], np.ndarray]:
     """The bill by line; and what the model has booked beyond the plain prices of the flows."""
     flows = _metered(site, grid, lambda name: solution.value(name).fillna(0))
     imports, exports = (rows(flow, grid) for flow in flows)
-    lines = monthly_bill(_account(site, grid), imports, exports, contracted(solution, site, grid))
+    powers = {name: _power(site, one) for name, one in contracted(solution, site, grid).items()}
+    lines = monthly_bill(_account(site, grid), imports, exports, powers)
     return lines, rows(solution.value(f"{_prefix(site, grid)}_cost"), grid, None)
 
 

@@ -24,6 +24,7 @@ from formulations.components.kinds.grid.connection import Connection
 from formulations.components.kinds.outage.events import Events, SiteOutage
 from formulations.components.kinds.storage.physics import Losses
 from formulations.components.steps import Steps, previous
+from formulations.components.vintages import design_grid
 from modelkit.solve.core.matrices import Layout, Matrices
 from modelkit.solve.modelling import new_model
 
@@ -213,7 +214,7 @@ def _build(site: xr.Dataset) -> Model:
     model = new_model(site.timezone)
     limits = site.component_min, site.component_max
     model.add_variables(*limits, name="capacity", mask=site.component_sized)
-    model.add_variables(0, 1, coords=[site.indexes["component"]], name="built")
+    model.add_variables(0, 1, coords=design_grid(site, "component"), name="built")
     for kind in kinds_of(site):
         if kind.dim == "grid":
             grid = Connection.add(model, Steps.of(site, "grid"), site.grid_import_limit, 0)

@@ -100,7 +100,9 @@ def _survival(
 def _in_real_steps(result: xr.Dataset, outage: SiteOutage) -> Lookup:
     plan, times = result.reset_coords(drop=True), outage.real.indexes["time"]
 
-    plan["built"] = 1.0 * (plan.new_capacity > 0)
+    plan["built"] = 1.0 * (
+        plan["capacity" if "period" in plan.capacity.dims else "new_capacity"] > 0
+    )
     if "usable_capacity" in plan:
         plan["faded"] = for_each(plan.capacity, outage.site, "storage") - plan.usable_capacity
 

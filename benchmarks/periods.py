@@ -1,0 +1,14 @@
+"""Three investment periods of a year each, with the baseline."""
+
+from benchmarks.common import Row, command
+
+
+def measure() -> list[Row]:
+    rows = []
+    for what, target, overrides in (
+        ("`village`, three periods", "60 s", []),
+        ("`village` in hours", "none", ["time.duration=1"]),
+    ):
+        run = command("case=village", *overrides)
+        rows.append(Row(what, target, f"{run.seconds:.0f} s, {run.gigabytes:.2f} GB"))
+    return rows
