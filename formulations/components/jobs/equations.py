@@ -171,7 +171,9 @@ class Equations:
         own = ((cells.sharing > 0) & (apart | (self.plugged < 1))).to_numpy() & (draw >= 0)
         cells, rows = cells[own], np.arange(own.sum())
         terms = [(rows, labels[own], cells.sharing) for labels in (draw, give)]
-        terms.append((rows, capacity.labels.values[cells.owner], -self.plugged[own]))
+        sizes = capacity.labels.transpose(..., self.owner).values  # With periods, by scenario too.
+        size = sizes[cells.scenario, cells.owner] if sizes.ndim > 1 else sizes[cells.owner]
+        terms.append((rows, size, -self.plugged[own]))
         add_rows(model, "charger_rating", [self._names(cells, False, "plug")], terms, "<=")
 
     def _names(self, cells: pd.DataFrame, whole: Any, dim: str | None = None) -> pd.Index:
