@@ -34,7 +34,8 @@ def sentences(result: xr.Dataset) -> list[str]:
         return ["Nothing that could be built would pay for itself."]
     years, mean = found["cash_flow"].size - 1, " on average" * ("chance_of_loss" in found)
     before, after = (amount(found[name]) for name in ("baseline_running_cost", "running_cost"))
-    paid = f"An investment of {amount(found['upfront_cost'])} {money}"
+    first = "A first investment" if "period_investment" in found else "An investment"
+    paid = f"{first} of {amount(found['upfront_cost'])} {money}"
     if "baseline_upfront_cost" in found:
         paid += f", against {amount(found['baseline_upfront_cost'])} in the baseline,"
     said = [

@@ -69,15 +69,22 @@ def _stages(case: SystemCase, base: Loader) -> Iterator[list[xr.Dataset]]:
         with _blaming(f"period {year}: " if changes or loader else "", "period"):
             case = _changed(case, changes)
             if changes or loader is None:
-                # The report shows the first period's series.
                 context = replace(base.context, series={}) if loader else base.context
                 loader = make_loader(case, context, base.axis)
                 assemble_site(case, loader)
+                _list_series(context, base.context, year, changes)
                 draws = Draws(case, loader) if case.scenarios.draws else None
             factors = _growth(periods, year, case, loader)
             drawn = [draws.draw(n) if draws else ({}, {}) for n in range(case.scenarios.count)]
             sites = [_grown(case, loader, factors, *draw) for draw in drawn]
         yield sites
+
+
+def _list_series(own: Context, run: Context, year: int, changes: Mapping[str, Any]) -> None:
+    """The report shows the first period's series, and those that a later one sets."""
+    for name, series in own.series.items() if own is not run else ():
+        if any(_overlap(name, other) for other, _ in dotted(changes)):
+            run.series.setdefault(f"periods.set.{year}.{name}", series)
 
 
 def _changed(case: SystemCase, changes: Mapping[str, Any]) -> SystemCase:

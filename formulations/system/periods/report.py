@@ -94,16 +94,14 @@ def figures(result: xr.Dataset, usual: Callable[[xr.Dataset], Figures]) -> Figur
 
 
 def _built(result: xr.Dataset, unit: str) -> go.Figure:
-    years = result.period.values.astype(str).tolist()
-    x = [np.repeat(result.component.values, len(years)).tolist(), years * result.sizes["component"]]
+    names = [f"{name}, {year}" for name in result.component.values for year in result.period.values]
     total, new = (result[name].transpose("component", "period").values.ravel() for name in result)
-    traces = [
-        go.Bar(x=x, y=(total - new).clip(min=0), name="kept from before"),
-        go.Bar(x=x, y=new, name="built at the start of the period"),
-    ]
+    parts = {"kept from before": (total - new).clip(min=0), "built in that year": new}
+    traces = [go.Bar(y=names, x=part, name=name, orientation="h") for name, part in parts.items()]
     traces[-1].update(text=list(map(amount, total)), textposition="outside", cliponaxis=False)
-    figure = titled(traces, "Component and period", f"Capacity in service ({unit})")
-    return figure.update_layout(barmode="stack", showlegend=True)
+    figure = titled(traces, f"Capacity in service ({unit})", "Component and period")
+    figure.update_yaxes(autorange="reversed")
+    return figure.update_layout(barmode="stack", showlegend=True, height=160 + 28 * len(names))
 
 
 def _supplies(result: xr.Dataset, carrier: str) -> dict[str, xr.DataArray]:

@@ -397,8 +397,8 @@ def test_the_village_report_says_what_is_built_when():
     text, figures = modelkit.summary(result), modelkit.figures(result)
     assert text.startswith("In 2030, build ") and "In 2035, retire 45 kW of old_diesel" in text
     kept, new = figures["What is built when (kWh)"].data
-    assert list(new.y) == approx(of(result, "new_capacity", "battery"))
-    assert np.add(kept.y, new.y) == approx(of(result, "capacity", "battery"))
+    assert list(new.x) == approx(of(result, "new_capacity", "battery"))
+    assert np.add(kept.x, new.x) == approx(of(result, "capacity", "battery"))
     costs = sum(np.array(bar.y) for bar in figures["Yearly cost by period"].data)
     assert costs == approx(result.period_cost.values, rel=1e-5)
     assert "Dispatch of electricity, from 2040" in figures
