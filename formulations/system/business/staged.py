@@ -68,9 +68,9 @@ class StagedLedger(Ledger):
         for blocks, schedule in _schedules(self.books, self.offsets):
             table = schedule.running("maintenance", self._each_period(schedule, "om"))
             for key, amounts in self.bought.items():
-                for built in np.flatnonzero(amounts) if key[0] != "capacity" else ():
+                for built in np.flatnonzero(amounts).tolist() if key[0] != "capacity" else ():
                     last = last_served(self.serves[key[1]][built])
-                    table += amounts[built] * sum(schedule.vintage(key, built, last))
+                    table += amounts[built] * np.add(*schedule.vintage(key, built, last))
             for key, cost in self.spent.items():
                 table += schedule.running("operation", cost[blocks], key)
             level = schedule.paid(0 * self.offsets)
@@ -132,7 +132,7 @@ def _schedules(books: Any, offsets: np.ndarray) -> Iterator[tuple[slice, Schedul
 
 def _quantities(planned: Planned) -> dict[Key, np.ndarray]:
     """Those that are more than the solver's rounding errors."""
-    model, site, found = planned.model, planned.site, {}
+    model, site, found = planned.model, planned.site, dict[Key, np.ndarray]()
     trace = 1e-9 * float(np.nan_to_num(planned.result.capacity.values).max())
     possible = site.vintage_serves.any("period").values
     names = {"capacity": installed_name(model), "new_capacity": "new_capacity", "built": "ordered"}

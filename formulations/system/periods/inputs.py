@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from formulations.components.common import Loader
-from formulations.components.investment import for_each
+from formulations.components.kinds.link.kirchhoff import without_absent_lines
 from formulations.system import scenarios
 from formulations.system.draws import Draws, number_at
 from formulations.system.inputs import assemble_site, make_loader
@@ -129,13 +129,13 @@ def _grown(
     series: Mapping[str, np.ndarray],
     numbers: Mapping[str, float],
 ) -> xr.Dataset:
-    known, numbers = {**loader.known, **series}, dict(numbers)
+    case, known, grown = scenarios.changed(case, numbers), {**loader.known, **series}, {}
     for name, factor in factors.items():
         if name in known:
             known[name] = factor * known[name]
         else:
-            numbers[name] = factor * numbers.get(name, number_at(case, name))
-    return assemble_site(_changed(case, numbers), replace(loader, known=known))
+            grown[name] = factor * number_at(case, name)
+    return assemble_site(_changed(case, grown), replace(loader, known=known))
 
 
 def _joined(
@@ -167,7 +167,7 @@ def _joined(
         block_share=("scenario", shares),
         block_period=("scenario", np.tile(np.arange(len(starts)), len(futures))),
     ).assign(_faded(stock, relative))
-    return _with_line_gaps(_with_chargers(site))
+    return _with_chargers(without_absent_lines(site) if "link" in site.dims else site)
 
 
 def _check_layout(futures: Mapping[str, Sequence[xr.Dataset]], starts: pd.Index) -> None:
@@ -208,11 +208,3 @@ def _with_chargers(site: xr.Dataset) -> xr.Dataset:
         return site
     most = site.component_max.sel(component=site.vehicle.values).rename(component="vehicle")
     return site.assign(vehicle_most_capacity=most)
-
-
-def _with_line_gaps(site: xr.Dataset) -> xr.Dataset:
-    """A line does not obey the voltage law before it can be built, or after it has retired."""
-    if "link" not in site.dims:
-        return site
-    absent = (for_each(site.component_max, site, "link") == 0).any("scenario")
-    return site.assign(link_optional=site.link_optional | (site.link_line & absent))

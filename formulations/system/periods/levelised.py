@@ -81,7 +81,7 @@ def fade(sites: Sequence[xr.Dataset], stock: xr.Dataset) -> np.ndarray:
         dim, arrays, _ = fading[0]
         rises = np.array([books.fading.get(name, fading[0])[2] for books in schedule.books])
         shares = np.full(serves.shape[1:], np.nan)
-        for vintage in np.flatnonzero(serves[at].any(axis=1)):
+        for vintage in np.flatnonzero(serves[at].any(axis=1)).tolist():
             built = vintage % count
             last = count - 1 if vintage == count else last_served(serves[at, vintage])
             retained = schedule.retained(name, built, last, rates[built], rises)

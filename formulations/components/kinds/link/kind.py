@@ -14,7 +14,7 @@ from formulations.components.common import (
     hours,
     tabulate,
 )
-from formulations.components.investment import Sizing, capacity_of, for_each
+from formulations.components.investment import Sizing, capacity_of
 from formulations.components.kind import BuildOptions, Flow, Kind
 from formulations.components.kinds.link import kirchhoff
 from modelkit.schema import key
@@ -96,15 +96,7 @@ class Links(Kind):
 
     def baseline(self, site: xr.Dataset) -> xr.Dataset:
         """A line that is not there today has no part in any loop."""
-        absent = site.link_line & (for_each(site.component_max, site, "link") == 0)
-        if "scenario" in absent.dims:  # With periods, it may be there in some of them.
-            optional = site.link_optional | absent.any("scenario")
-            return (
-                site
-                if (optional == site.link_optional).all()
-                else site.assign(link_optional=optional)
-            )
-        return site.assign(link_line=site.link_line & ~absent) if absent.any() else site
+        return kirchhoff.without_absent_lines(site)
 
     def check(self, result: xr.Dataset, site: xr.Dataset) -> Mapping[str, xr.DataArray]:
         return kirchhoff.check(result, site)

@@ -44,6 +44,16 @@ def note_surprises(table: xr.Dataset, specs: Mapping[str, Sizing], context: Cont
             )
 
 
+def without_absent_lines(site: xr.Dataset) -> xr.Dataset:
+    """A line that can have no capacity is in no loop. With periods, that may hold only in some."""
+    absent = site.link_line & (for_each(site.component_max, site, "link") == 0)
+    line = site.link_line & anywhere(~absent, "link")
+    optional = site.link_optional | (line & anywhere(absent, "link"))
+    if (line == site.link_line).all() and (optional == site.link_optional).all():
+        return site
+    return site.assign(link_line=line, link_optional=optional)
+
+
 def add(model: Model, site: xr.Dataset, flow: Any) -> None:
     """`flow` is what enters each link at its start, less what enters at its end."""
     if not site.link_line.any() or not (loops := _loops(site, site.link_line.values)).size:
