@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from formulations.components.investment import Sizing
 from modelkit.schema import Schema, idle_if, key
+
+_RATE: TypeAdapter[float] = TypeAdapter(Annotated[float, Field(gt=-1, lt=1)])
 
 
 class Periods(Schema):
@@ -31,13 +33,15 @@ class Periods(Schema):
     @field_validator("growth")
     @classmethod
     def _are_rates(cls, given: dict[str, Any]) -> dict[str, float]:
-        rates = dict(dotted(given))
-        for name, rate in rates.items():
-            if isinstance(rate, bool) or not isinstance(rate, int | float) or not -1 < rate < 1:
+        rates = {}
+        for name, rate in dotted(given):
+            try:
+                rates[name] = _RATE.validate_python(rate)
+            except ValueError:
                 raise ValueError(
                     f"{name} should rise by a share between -1 and 1, such as 0.04 for 4% a "
                     f"year, not {rate!r}."
-                )
+                ) from None
         return rates
 
     @model_validator(mode="after")

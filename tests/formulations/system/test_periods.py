@@ -107,7 +107,7 @@ def test_growth_compounds_from_where_a_value_is_stated_and_a_cap_tightens(system
         baseline=False,
         periods={
             "starts": STARTS,
-            "growth": {"demands": {"load.power": 0.1}, "caps.emissions": -0.1},
+            "growth": {"demands": {"load.power": 0.1}, "caps.emissions": "-0.1"},
             "set": {2035: {"caps.emissions": 8}},
         },
         demands={"load": {"power": [10]}},
