@@ -17,11 +17,11 @@ _GROUPS = {
     "resilience": ["time.steps=2", "time.duration=12", "scenarios.count=2", "curve=[]"],
     "community_a community_b community_c": ["time.days=2"],
     "brazil": ["scenarios.samples=40", "scenarios.count=3", "scenarios.elbow_range=3"],
-    "depot": ["time.steps=48"],
+    "depot": ["time.steps=96"],
     "village": ["time.steps=12"],
     "commercial": ["time.steps=16", "sensitivity=false"],
     "pv_cooling": ["time.steps=16"],
-    "padova_a padova_b padova_c": [
+    "padova_reference padova_a padova_b padova_c": [
         "time.start=2019-01-11",
         "time.steps=4",
         "time.duration=6",
