@@ -150,7 +150,7 @@ def by_component(planned: Planned, apart_from: Collection[str]) -> dict[Key, np.
     for term, cost in cost_terms(model).items():
         totals += 0 if term in apart_from else shared_out(cost)
     for grid in tariffs.forms(site):  # A tariff's costs are its grid's, whatever they are on.
-        billed = shared_out(model.expressions[f"{tariffs._prefix(site, grid)}_cost"])
+        billed = shared_out(model.expressions[f"{tariffs.prefix_of(site, grid)}_cost"])
         totals -= billed
         totals[:, keys.index(("grid", grid))] += billed.sum(axis=1)
     totals[abs(totals) < 1e-12 * abs(totals).max()] = 0

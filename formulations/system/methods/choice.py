@@ -6,6 +6,7 @@ from linopy import Model
 from formulations.components.kind import AS_STATED, BuildOptions
 from formulations.components.vintages import has_periods
 from formulations.system.methods.scenarios import decompose, decompose_then_polish
+from formulations.system.methods.tiers import has_hard_tiers, solve_tiered
 from formulations.system.methods.whole import Solved, solve_whole
 from formulations.system.schema import SystemCase
 from modelkit.context import Context
@@ -32,6 +33,10 @@ def optimise(
     suited = case.solver.name == "highs" and (eager or _worth_decomposing(model, site))
     if has_periods(site) and any("time" in own.dims for own in context.case.variables.values()):
         suited = False  # They would all be the master's.
+    if case.method == "auto" and _worth_fixing_tiers(model, site, case):
+        decomposed = suited and _free_capacities(site) > 0
+        if solved := solve_tiered(model, site, case.risk, context, decomposed):
+            return solved
     if asked or (case.method == "auto" and suited):
         try:
             if asked or "scenario" in site.dims or model.type != "LP":
@@ -49,9 +54,21 @@ def optimise(
     return solve_whole(model, site, case.risk, context)
 
 
+def _free_capacities(site: xr.Dataset) -> int:
+    return int((site.component_sized & (site.component_max > site.component_min)).sum())
+
+
+def _worth_fixing_tiers(model: Model, site: xr.Dataset, case: SystemCase) -> bool:
+    """With no design to choose, scenarios are better solved apart."""
+    if case.solver.name != "highs" or ("scenario" in site.dims and not _free_capacities(site)):
+        return False
+    steps = site.sizes.get("scenario", 1) * site.sizes["time"]
+    return steps >= _FEW_STEPS and has_hard_tiers(model, site)
+
+
 def _worth_decomposing(model: Model, site: xr.Dataset) -> bool:
     scenarios = site.sizes.get("scenario", 1)
-    free = int((site.component_sized & (site.component_max > site.component_min)).sum())
+    free = _free_capacities(site)
     switched = any(
         "time" in model.variables[name].dims for name in (*model.integers, *model.binaries)
     )

@@ -5,6 +5,7 @@ the billing regime of net metering, belong to the master too. That leaves the su
 the bound closes.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,12 +64,27 @@ def decompose_then_polish(model: Model, site: xr.Dataset, context: Context) -> S
         return Solved(solve_exclusive(program, pairs, relaxed), "extensive")
 
 
-def _engine(model: Model, site: xr.Dataset, context: Context) -> Benders:
+def design_with_fixed(
+    model: Model, site: xr.Dataset, context: Context, binaries: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The design's columns and nearly their best values, with other integers relaxed."""
+    engine = _engine(model, site, context, list(model.binaries))
+    split = engine.split
+    engine.master.hand_over_integers()
+    engine.master.restrict(np.searchsorted(split.first_columns, binaries), values, values)
+    x = engine.converge(gap=1e-3).master.x
+    design = split.state[split.state < len(split.first_columns)]
+    return split.first_columns[design], x[design]
+
+
+def _engine(
+    model: Model, site: xr.Dataset, context: Context, in_master: Sequence[str] = ()
+) -> Benders:
     solver = context.case.solver
     if "scenario" in site.dims:
         # With periods, the case's own variables do not run over the blocks.
         own = context.case.variables if has_periods(site) else ()
-        first = (*FIRST_STAGE, *_regimes(site), *own)
+        first = (*FIRST_STAGE, *_regimes(site), *own, *in_master)
         split = split_model(model, "scenario", first, "scenario_cost", solver)
     else:
         peaks = [name for kind in kinds_of(site) for name in kind.follows_operation(model)]

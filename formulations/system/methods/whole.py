@@ -36,11 +36,11 @@ def solve_whole(model: Model, site: xr.Dataset, risk: Risk, context: Context) ->
         solution = solve_exclusive(program, pairs)
         if tail_only:
             program.deadline = deadline
-            solution = _reoptimise_operation(program, pairs, solution, site)
+            solution = reoptimise_operation(program, pairs, solution, site)
     return Solved(noted(solution, context), "extensive")
 
 
-def _reoptimise_operation(
+def reoptimise_operation(
     program: Program, pairs: Pairs, found: Solution, site: xr.Dataset
 ) -> Solution:
     """CVaR is indifferent to scenarios outside the tail: run each as well as the design allows."""

@@ -94,8 +94,7 @@ def load(spec: Any, where: str, loader: Loader) -> Loaded:
     if open_ended and _has_bounded_tiers(tariff):
         context.note(
             f"{place}: its tiers need a bound on imports, which is taken as {HEADROOM} times the "
-            "highest demand. If more could pay, give import_limit. On many steps such tiers "
-            "are slow to optimise: see solver.time_limit."
+            "highest demand. If more could pay, give import_limit."
         )
     prices = step_prices(tariff, loader.axis, context, place, spec.buy is not None)
     sells = tariff.exports or tariff.metering != "surplus"
@@ -211,8 +210,8 @@ def _ceiling(site: xr.Dataset, grid: str) -> np.ndarray:
     return np.where(np.isfinite(limit), limit + demand * (tariff.metering == "gross"), guess)
 
 
-def _prefix(site: xr.Dataset, grid: str) -> str:
-    """Of the tariff's names in the model."""
+def prefix_of(site: xr.Dataset, grid: str) -> str:
+    """What the names of a grid's tariff start with in the model."""
     clean = re.sub(r"\W", "_", grid)
     return f"tariff_{clean}" + ("" if clean == grid else str(site.indexes["grid"].get_loc(grid)))
 
@@ -221,7 +220,7 @@ def add(model: Model, site: xr.Dataset, grid: str) -> None:
     """The grid has already booked `bought` and `sold` at the first tier's prices."""
     account, lookup = _account(site, grid), flows_of(model)
     periods = site.indexes["period"] if has_periods(site) else None
-    writer = Writer(model, _prefix(site, grid), site.indexes.get("scenario"), periods)
+    writer = Writer(model, prefix_of(site, grid), site.indexes.get("scenario"), periods)
     imports, exports = (Linear.of(flow, "time") for flow in _metered(site, grid, lookup))
     charges = Charges(writer, account, imports, exports, lambda: _ceiling(site, grid))
     terms: dict[str, list[Linear]] = {}
@@ -249,7 +248,7 @@ def add(model: Model, site: xr.Dataset, grid: str) -> None:
 
 
 def contracted(solution: Solution, site: xr.Dataset, grid: str) -> dict[str, xr.DataArray]:
-    names, prefix = forms(site)[grid].tariff.contracts, _prefix(site, grid)
+    names, prefix = forms(site)[grid].tariff.contracts, prefix_of(site, grid)
     return {name: solution.value(f"{prefix}_power_{name}") for name in names}
 
 
@@ -259,7 +258,7 @@ def bill(solution: Solution, site: xr.Dataset, grid: str) -> tuple[dict[str, Any
     imports, exports = (rows(flow, grid) for flow in flows)
     powers = {name: _power(site, one) for name, one in contracted(solution, site, grid).items()}
     lines = monthly_bill(_account(site, grid), imports, exports, powers)
-    return lines, rows(solution.value(f"{_prefix(site, grid)}_cost"), grid, None)
+    return lines, rows(solution.value(f"{prefix_of(site, grid)}_cost"), grid, None)
 
 
 def dearest(site: xr.Dataset, grid: str) -> float:
