@@ -160,7 +160,7 @@ def stack(
         if array.dtype.kind != "f" or name == "available" or field in _DESIGN:
             raise InputError(
                 f"scenarios: the {name.replace('_', ' ')} differs between scenarios, but the "
-                "layout, the limits on capacity and a tariff's form are shared. Vary an "
+                "layout, a tariff's form and the limits on capacity are shared. Vary an "
                 "availability or a price instead, or sweep over the alternatives."
             )
         values = np.stack([site.variables[name].values for site in sites.values()])

@@ -13,6 +13,7 @@ from scipy import sparse
 
 #: Passes after which every row that can set a size does so at once.
 _CAREFUL_PASSES = 60
+_FAR = 100
 
 
 def estimate_sizes(
@@ -30,14 +31,29 @@ def estimate_sizes(
     need, limit = _needs_and_limits(*bounds, group, count)
     # The constant in a row with an integer may be a big-M.
     switched = terms @ whole.astype(float) > 0
-    graph = _Graph(terms, members, whole)
-    graph.spread(np.where(switched, 0, row_need))
-    graph.start_from(need)
-    graph.start_from(graph.limits(np.where(switched, 0, row_limit), limit))
-    graph.spread(graph.integer_terms())
-    size = np.maximum(np.where(graph.size > 0, graph.size, 1), need)
+
+    def estimate(known: np.ndarray) -> np.ndarray:
+        graph = _Graph(terms, members, whole, known)
+        graph.spread(np.where(switched, 0, row_need))
+        graph.start_from(need)
+        graph.start_from(graph.limits(np.where(switched, 0, row_limit), limit))
+        graph.spread(graph.integer_terms())
+        return np.maximum(np.where(graph.size > 0, graph.size, 1), need)
+
+    size = estimate(np.zeros(count))
+    # Sizes can go astray through a tiny coefficient, as in a row of costs. It shows where a
+    # variable that lies within a band, such as a pressure, comes out far above it.
+    if (
+        astray := (need > 0) & (size > _FAR * limit) & ~whole & _bounded(bounds, group, count)
+    ).any():
+        size = estimate(np.where(astray, limit, 0))
     size[whole] = size.clip(max=np.where(limit > 0, limit, np.inf)).clip(min=1)[whole]
     return size.clip(1e-30, 1e30).astype(np.float32)[group]
+
+
+def _bounded(bounds: tuple[np.ndarray, np.ndarray], group: np.ndarray, count: int) -> np.ndarray:
+    """The groups whose columns all have two finite bounds."""
+    return np.bincount(group, ~np.isfinite(bounds[1] - bounds[0]), count) == 0
 
 
 def _typical_rows(
@@ -75,10 +91,12 @@ def _needs_and_limits(
 class _Graph:
     """Kinds of row and groups of columns. A `size` of zero is still unknown."""
 
-    def __init__(self, terms: sparse.coo_array, members: np.ndarray, whole: np.ndarray) -> None:
+    def __init__(
+        self, terms: sparse.coo_array, members: np.ndarray, whole: np.ndarray, size: np.ndarray
+    ) -> None:
         self.row, self.column, self.factor = terms.row, terms.col, terms.data
         self.members, self.whole = members, whole
-        self.size = np.zeros(len(whole))
+        self.size = size
         self._passes = 0
 
     def spread(self, given: np.ndarray | float = 0.0) -> None:

@@ -15,6 +15,7 @@ from modelkit.solve.core.solution import Solution
 from modelkit.solve.core.units import objective_size
 
 _BREACH = 1e-6
+_MOST_REFINEMENTS = 1000
 #: Devex pricing needs no start-up work on a given basis.
 _OPTIONS = {"simplex_dual_edge_weight_strategy": 1}
 
@@ -145,9 +146,13 @@ class Block:
         sources = self._move(program, state)
         try:
             solution = program.solve(explain=False)
-            while refine and refine(self, program, solution):
+            for _ in range(_MOST_REFINEMENTS):
+                if not (refine and refine(self, program, solution)):
+                    break
                 self._elastic = None
                 solution = program.solve(explain=False)
+            else:
+                raise SolveError("The cutting planes do not settle. Allow a larger tolerance.")
         except SolveError as error:
             if error.status != "infeasible":
                 raise
