@@ -111,6 +111,11 @@ class Kind:
     headline: ClassVar[tuple[str, ...]] = ()
 
     @property
+    def results(self) -> list[Flow | Saved]:
+        """All that the result keeps of its variables."""
+        return [*self.flows, *self.state, *self.saved]
+
+    @property
     def least_variables(self) -> int:
         """How many variables a component has in every step, at least."""
         return sum(flow.given is None for flow in self.flows)
@@ -258,7 +263,7 @@ def revised(site: xr.Dataset, solution: Solution, context: Context) -> xr.Datase
 
 def places_of(site: xr.Dataset) -> dict[str, str]:
     """The arrays that say where components stand, each with the dimension that it points to."""
-    places = {}
+    places: dict[str, str] = {}
     for kind in kinds_of(site):
         places |= {f"{kind.dim}_{flow.at}": "node" for flow in kind.flows}
         places[f"{kind.dim}_carrier"] = "carrier"

@@ -46,4 +46,4 @@ def _defined(module: ModuleType) -> list[Kind]:
 
 
 def _names(kind: Kind) -> Iterable[str]:
-    return [kind.key, kind.dim, *(item.name for item in (*kind.flows, *kind.state, *kind.saved))]
+    return [kind.key, kind.dim, *(item.name for item in kind.results)]

@@ -7,7 +7,7 @@ import xarray as xr
 from linopy import Model
 
 from formulations.components.buses import fixed_demand, supplies
-from formulations.components.common import ACCOUNTS, hours, units_of
+from formulations.components.common import ACCOUNTS, add_up, hours, units_of
 from formulations.components.kind import chart_flows, kinds_of, places_of
 from formulations.components.vintages import has_periods
 from formulations.system.economics import priced_for
@@ -70,7 +70,7 @@ def _add_design(result: xr.Dataset, model: Model, solution: Solution, site: xr.D
 def _add_operation(result: xr.Dataset, model: Model, solution: Solution, site: xr.Dataset) -> None:
     result.coords["carrier_unit"] = site.carrier_unit
     for kind in kinds_of(site):
-        for item in (*kind.flows, *kind.state, *kind.saved):
+        for item in kind.results:
             units = units_of(site, getattr(item, "measure", "rate"))
             if given := getattr(item, "given", None):
                 result[item.name] = described(site[f"{kind.dim}_{given}"], units, item.title)
@@ -151,7 +151,7 @@ def check_result(result: xr.Dataset, site: xr.Dataset) -> None:
     """Add up the reported flows again, without the model: every balance and rule must hold."""
     result = result.reset_coords(drop=True)
     parts: list[Any] = [-fixed_demand(site), *supplies(site, result.get)]
-    misses = {"a balance": (sum(parts), _largest(result, site, "flows"))}
+    misses = {"a balance": (add_up(parts), _largest(result, site, "flows"))}
     size = _largest(result, site, "flows", "state")
     for kind in kinds_of(site):
         misses |= {rule: (miss, size) for rule, miss in kind.check(result, site).items()}

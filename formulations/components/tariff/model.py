@@ -201,8 +201,8 @@ class Charges:
         given = (
             given if np.ndim(given) < 2 or writer.periods is None else given[: len(writer.periods)]
         )
-        bounds = (np.where(np.isnan(given), limit, given) for limit in (contract.min, most))
-        power = writer.design(f"contract_{name}", 1, *bounds)
+        low, high = (np.where(np.isnan(given), limit, given) for limit in (contract.min, most))
+        power = writer.design(f"contract_{name}", 1, low, high)
         if not contract.choices:
             return power, 0 * writer.one
         if not np.isnan(given).any():
