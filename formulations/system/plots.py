@@ -61,7 +61,11 @@ def consequences(result: xr.Dataset) -> list[str]:
         ]
         found.append(f"The trade-off takes {' and '.join(changes)}.")
     if result.attrs["status"] == "feasible":
-        found.append(f"A better plan could save at most {result.attrs['gap']:.2%}.")
+        gap = result.attrs["gap"]
+        known = f"A better plan could save at most {gap:.2%}."
+        found.append(
+            known if np.isfinite(gap) else "How much a better plan could save is not known."
+        )
     return found
 
 

@@ -78,9 +78,10 @@ def stamp(
         if coordinate.dtype.kind not in "Mm":
             result[name].attrs.setdefault("units", "1")
     assert result.attrs["status"] in ("optimal", "feasible", "simulated")
+    gap = float(result.attrs.get("gap", np.nan))
     result.attrs |= {
         "objective": float(result.attrs.get("objective", np.nan)),
-        "gap": float(result.attrs.get("gap", np.nan)),
+        "gap": gap if np.isfinite(gap) else np.nan,
         "seconds": seconds,
         "formulation": context.case.formulation,
         "description": context.case.description,

@@ -1,6 +1,7 @@
 import numpy as np
 from pytest import approx
 
+import modelkit
 from modelkit.reporting.story import figures
 
 
@@ -17,3 +18,10 @@ def test_dispatch_and_monthly_bars_add_up_to_the_demand(system):
     assert list(months["pv"].x) == ["Jan 2023", "Feb 2023", "Mar 2023"]
     assert months["pv"].y == approx(4 * 24 * np.array([31, 28, 31]))
     assert months["diesel"].y == approx(6 * 24 * np.array([31, 28, 31]))
+
+
+def test_a_plan_without_a_bound_claims_no_gap(system):
+    result = system(demands={"d": {"power": [1]}}, grids={"g": {"buy": 1}})
+    assert "at most 5.00%" in modelkit.summary(result.assign_attrs(status="feasible", gap=0.05))
+    unproven = result.assign_attrs(status="feasible", gap=float("nan"))
+    assert "could save is not known" in modelkit.summary(unproven)
