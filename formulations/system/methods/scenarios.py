@@ -22,7 +22,7 @@ from modelkit.errors import SolveError
 from modelkit.solve.core.program import Program
 from modelkit.solve.decomposition.benders import Benders, Point
 from modelkit.solve.decomposition.polish import polish
-from modelkit.solve.decomposition.split import Split, split_model
+from modelkit.solve.decomposition.split import NotSeparable, Split, split_model
 from modelkit.solve.search.exclusive import solve_exclusive
 from modelkit.uncertainty.risk import Risk
 
@@ -30,6 +30,8 @@ from modelkit.uncertainty.risk import Risk
 def decompose(
     model: Model, site: xr.Dataset, risk: Risk, context: Context, options: BuildOptions
 ) -> Solved:
+    if risk.beta == 1 and has_periods(site):
+        _refuse_own_recourse(context)
     engine, start = _engine(model, site, context), None
     if "own_flow" not in site.dims and (few := sample_of(site)) is not None:
         engine.warm_up()
@@ -90,6 +92,16 @@ def _engine(
         peaks = [name for kind in kinds_of(site) for name in kind.follows_operation(model)]
         split = split_model(model, xr.zeros_like(site.duration), solver=solver, first_block=peaks)
     return Benders(split, context)
+
+
+def _refuse_own_recourse(context: Context) -> None:
+    """With periods the master holds the case's own variables, and ignores all but CVaR's tail."""
+    for name, spec in context.case.variables.items():
+        if "scenario" in spec.dims:
+            raise NotSeparable(
+                f"variables.{name}: with periods and risk.beta=1, method=benders would not choose "
+                "it well outside the dearest scenarios. Use method=extensive."
+            )
 
 
 def _regimes(site: xr.Dataset) -> set[str]:

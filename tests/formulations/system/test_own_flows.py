@@ -91,3 +91,21 @@ def test_a_case_may_still_have_its_own_set_named_node(system):
 def test_a_faulty_flow_is_named(system, variable, message):
     with pytest.raises(modelkit.InputError, match=message):
         system(**TWO_NODES, variables={"v": {"dims": ["time"]} | variable})
+
+
+def test_an_own_variable_is_at_its_best_outside_the_tail_too(system):
+    keys = {
+        "time": {"steps": 1, "weight": 1},
+        "finance": {"discount_rate": 0, "years": 2},
+        "periods": {"starts": [2030, 2031]},
+        "demands": {"d": {"power": 1}},
+        "grids": {"g": {"buy": 1}},
+        "scenarios": {"cases": {"a": {}, "b": {"set": {"demands.d.power": 5}}}},
+        "risk": {"beta": 1, "alpha": 0.9},
+        "variables": {"fee": {"dims": ["period", "scenario", "time"], "lower": 0}},
+        "constraints": {"charged": "fee >= bought[g]"},
+        "costs": {"fees": "sum(fee)"},
+    }
+    assert system(**keys).scenario_cost.values == approx([2, 10])
+    with pytest.raises(modelkit.InputError, match=r"variables.fee: .* Use method=extensive"):
+        system("method=benders", **keys)
